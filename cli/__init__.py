@@ -1,0 +1,1 @@
+"""The `ess-dispatch` command, and the launcher behind `serve`."""

@@ -1,0 +1,45 @@
+"""Optimal battery dispatch against electricity prices.
+
+The names in `__all__` are the public Python interface. Every submodule is internal.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from ess_dispatch.errors import DispatchError, FieldError, Infeasible, InvalidInput, JobFailed
+
+if TYPE_CHECKING:
+    from ess_dispatch.request import JobRequest
+    from ess_dispatch.result import Result, Solution
+    from ess_dispatch.solver.run import solve
+    from ess_dispatch.table import Table
+
+__version__ = "0.1.0"
+__all__ = [
+    "DispatchError",
+    "FieldError",
+    "Infeasible",
+    "InvalidInput",
+    "JobFailed",
+    "JobRequest",
+    "Result",
+    "Solution",
+    "Table",
+    "solve",
+]
+
+# Loaded on first use, so that importing the package costs no numpy, Arrow or solver.
+_HOMES = {
+    "JobRequest": "request",
+    "Result": "result",
+    "Solution": "result",
+    "Table": "table",
+    "solve": "solver.run",
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        if name not in _HOMES:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)

@@ -1,0 +1,1 @@
+"""The two-stage method and its engines."""

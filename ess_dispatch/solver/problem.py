@@ -1,0 +1,79 @@
+"""The dispatch problem as frozen arrays. It knows no solver and no request."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ess_dispatch.arrays import Bools, Floats, Ints
+
+# κ is a difference of two costs, so it is compared with 0 relative to their size.
+KAPPA_TOLERANCE = 1e-12
+
+
+@dataclass(frozen=True, eq=False)
+class CycleLimit:
+    """Caps on the energy taken out of the store: period t counts against `budget_mwh[group[t]]`."""
+
+    field: str
+    group: Ints
+    budget_mwh: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """Minimise Σ (charge_cost p^ch + discharge_cost p^dc) Δt − final_value e_T, the paper's problem (1).
+
+    Every array has one entry a period. Units are MW, MWh, hours and money per MWh. The stored energy follows
+    e_t = retention_t e_{t−1} + η^ch p^ch Δt − p^dc Δt / η^dc. The end rule is folded into the last energy limits.
+    """
+
+    hours: Floats
+    charge_cost: Floats
+    discharge_cost: Floats
+    max_charge: Floats
+    max_discharge: Floats
+    min_energy: Floats
+    max_energy: Floats
+    retention: Floats
+    charge_efficiency: float
+    discharge_efficiency: float
+    capacity: float
+    initial_energy: float
+    final_value: float = 0.0
+    cycle_limits: tuple[CycleLimit, ...] = ()
+
+    def __len__(self) -> int:
+        return len(self.hours)
+
+    @property
+    def efficiency(self) -> float:
+        """η, the round trip."""
+        return self.charge_efficiency * self.discharge_efficiency
+
+    @cached_property
+    def kappa(self) -> Floats:
+        """κ_t = C^CH + η C^DC, the cost of cycling one MWh. It is exactly 0 where only rounding says otherwise."""
+        kappa = self.charge_cost + self.efficiency * self.discharge_cost
+        kappa[np.abs(kappa) <= KAPPA_TOLERANCE * np.abs(self.charge_cost)] = 0.0
+        return kappa
+
+    @cached_property
+    def negative(self) -> Bools:
+        """The paper's T⁻: the periods in which cycling pays."""
+        return self.kappa < 0
+
+    @cached_property
+    def max_rise(self) -> Floats:
+        """The largest Δe_t, where Δe_t = e_t − retention_t e_{t−1}."""
+        return self.max_charge * self.hours * self.charge_efficiency
+
+    @cached_property
+    def max_fall(self) -> Floats:
+        """The largest −Δe_t."""
+        return self.max_discharge * self.hours / self.discharge_efficiency
+
+    @cached_property
+    def slopes(self) -> tuple[Floats, Floats]:
+        """The slopes of c_t(Δe), a period's cost with one flow only: for Δe < 0, then for Δe > 0."""
+        return -self.discharge_cost * self.discharge_efficiency, self.charge_cost / self.charge_efficiency

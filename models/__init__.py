@@ -1,0 +1,1 @@
+"""Tables, queries, and every change of a job's state."""
