@@ -1,0 +1,65 @@
+"""How this package's functions are compiled, and where the machine code is kept."""
+
+import hashlib
+import os
+import stat
+import tempfile
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.extending import register_jitable
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Compiled code here allocates nothing, so it can do without numba's runtime, which counts references to every array
+# passed between functions. It divides as numpy does, because a retention may underflow to 0.
+_OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy"}
+
+# numba drops a cached kernel when the kernel's own file changes, but not when the file of one of its helpers does.
+_SOURCES = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+_EDITION = hashlib.sha256(_SOURCES).hexdigest()[:8]
+
+
+def helper(function: Function) -> Function:
+    """Lets kernels call `function`, which is compiled and cached as a part of them."""
+    return cast(Function, cast(Any, register_jitable)(**_OPTIONS)(function))
+
+
+def kernel(function: Function) -> Function:
+    """Compiles `function` on first use, to run without the GIL.
+
+    numba caches it in NUMBA_CACHE_DIR, beside the source, or in the user's cache folder. If it can write to none of
+    them the cache goes to a temporary folder, and failing that each process compiles for itself.
+    """
+    function.__qualname__ += f"_{_EDITION}"
+    with suppress(RuntimeError):
+        return _compiled(function, cache=True)
+    with suppress(RuntimeError, OSError):
+        return _cached_in(_private_temporary_folder(), function)
+    return _compiled(function, cache=False)
+
+
+def _compiled(function: Function, cache: bool) -> Function:
+    return cast(Function, numba.njit(nogil=True, cache=cache, **_OPTIONS)(function))
+
+
+def _cached_in(folder: Path, function: Function) -> Function:
+    config: Any = numba.config
+    usual, config.CACHE_DIR = config.CACHE_DIR, str(folder)
+    try:
+        return _compiled(function, cache=True)
+    finally:
+        config.CACHE_DIR = usual
+
+
+def _private_temporary_folder() -> Path:
+    """Loading a cache runs the code in it, so a folder that anyone else could have written to is refused."""
+    folder = Path(tempfile.gettempdir()) / f"ess-dispatch-kernels-{os.getuid()}"
+    folder.mkdir(mode=0o700, exist_ok=True)
+    found = folder.lstat()
+    if not stat.S_ISDIR(found.st_mode) or found.st_uid != os.getuid() or found.st_mode & 0o077:
+        raise PermissionError(f"{folder} is not private")
+    return folder

@@ -1,0 +1,137 @@
+"""One pass of stage 2: sweep back for the cost-to-go and the bound, then walk forward for the schedule.
+
+The sweep runs in chunks. Each keeps the function it started from, so a chunk whose notes did not fit in memory can be
+swept again when the walk gets there.
+"""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ess_dispatch.arrays import Floats, Ints
+from ess_dispatch.solver.dp.compiling import kernel
+from ess_dispatch.solver.dp.periods import Periods
+from ess_dispatch.solver.dp.pieces import PIECE, Pieces
+from ess_dispatch.solver.dp.step import LISTS, MOST_GROWTH, step_back, subtract_minimum
+from ess_dispatch.solver.dp.thinning import thin
+from ess_dispatch.solver.dp.walk import note_undecided, walk
+from ess_dispatch.solver.engine import Effort
+
+# Pieces handled between two looks at the clock: about a tenth of a second.
+CHUNK_WORK = 4_000_000
+_PERIOD_WORK = 20
+NOTE_BYTES = 256 * 2**20
+CHECKPOINT_BYTES = 256 * 2**20
+_LEAST_ROOM = 256
+_MOST_PIECES = 2**17
+_SWEEP_SHARE = 0.8
+
+
+@dataclass(frozen=True, eq=False)
+class Pass:
+    """What a pass found. If time ran out there is no `energy`, and perhaps no bound."""
+
+    lower_bound: float
+    energy: Floats | None
+    thinned: bool
+
+
+@dataclass(frozen=True, eq=False)
+class _Chunk:
+    """Periods `first` to `stop`, swept from `checkpoint`. `cost` is what the sweep took out of the function."""
+
+    first: int
+    stop: int
+    checkpoint: Pieces
+    cost: float
+    thinned: bool
+    marks: Ints
+    notes: Pieces | None
+
+
+def largest_budget(length: int) -> int:
+    """The most pieces at which the checkpoints fit: there are length × pieces / CHUNK_WORK of that many pieces."""
+    return min(_MOST_PIECES, math.isqrt(CHECKPOINT_BYTES // PIECE.itemsize * CHUNK_WORK // length))
+
+
+def run_pass(periods: Periods, final_value: float, budget: int, effort: Effort) -> Pass:
+    """Solves with at most `budget` pieces in the cost-to-go. Unless it had to be thinned, the bound is the optimum."""
+    length = len(periods) - 1
+    low, high = periods["low"][-1], periods["high"][-1]
+    function = np.array([(low, high, -final_value, min(-final_value * low, -final_value * high))], PIECE)
+    chunks: list[_Chunk] = []
+    stop, spare_bytes = length, NOTE_BYTES
+    while stop > 0:
+        if effort.seconds_left <= 0:
+            return Pass(-math.inf, None, thinned=False)
+        chunk, notes, function = _sweep_chunk(periods, stop, function, budget)
+        spare_bytes -= notes.nbytes
+        chunks.append(replace(chunk, notes=notes) if spare_bytes >= 0 else chunk)
+        stop = chunk.first
+        effort.progress(_SWEEP_SHARE * (1 - stop / length))
+    # One energy is feasible before the first period, so all that is left of the function is its minimum: 0.
+    bound = math.fsum(chunk.cost for chunk in chunks)
+    thinned = any(chunk.thinned for chunk in chunks)
+    return Pass(bound, _walk_chunks(periods, chunks, budget, effort), thinned)
+
+
+def _walk_chunks(periods: Periods, chunks: list[_Chunk], budget: int, effort: Effort) -> Floats | None:
+    energy = np.empty(len(periods) - 1)
+    while chunks:
+        chunk = chunks.pop()
+        notes = chunk.notes
+        if notes is None:
+            if effort.seconds_left <= 0:
+                return None
+            _, notes, _ = _sweep_chunk(periods, chunk.stop, chunk.checkpoint, budget)
+        walk(periods, chunk.first, chunk.stop, notes, chunk.marks, energy)
+        effort.progress(_SWEEP_SHARE + (1 - _SWEEP_SHARE) * chunk.stop / len(energy))
+    return energy
+
+
+def _sweep_chunk(periods: Periods, stop: int, checkpoint: Pieces, budget: int) -> tuple[_Chunk, Pieces, Pieces]:
+    """The chunk that ends at `stop`, its notes, and the function before it. The same arguments give the same chunk."""
+    room = min(budget, max(_LEAST_ROOM, 2 * len(checkpoint)))
+    # These are sized for the worst case. Pages that are never written take no memory.
+    lists = np.empty((LISTS, room + 2), PIECE)
+    merged = np.empty((3, MOST_GROWTH * (room + 1)), PIECE)
+    notes = np.empty(min(stop * room, CHUNK_WORK + room), PIECE)
+    marks = np.empty(min(stop, CHUNK_WORK // _PERIOD_WORK + 1) + 1, np.int64)
+    first, count, cost, thinned = _sweep(
+        periods, stop, checkpoint, budget, room, CHUNK_WORK, lists, merged, notes, marks
+    )
+    marks = marks[: stop - first + 1]
+    chunk = _Chunk(first, stop, checkpoint, cost, thinned, marks, notes=None)
+    return chunk, notes[: marks[-1]], merged[2, :count].copy()
+
+
+# Goes back from period `stop` until `work` is spent or the function outgrows `room`. It is left in `merged[2]`.
+@kernel
+def _sweep(
+    periods: Periods,
+    stop: int,
+    checkpoint: Pieces,
+    budget: int,
+    room: int,
+    work: int,
+    lists: Pieces,
+    merged: Pieces,
+    notes: Pieces,
+    marks: Ints,
+) -> tuple[int, int, float, bool]:
+    function, count = merged[2], len(checkpoint)
+    for k in range(count):
+        function[k] = checkpoint[k]
+    t, cost, tolerance = stop, 0.0, 0.0
+    noted = marks[0] = 0
+    while t > 0 and work > 0 and count <= room:
+        t -= 1
+        work -= count + _PERIOD_WORK
+        noted += note_undecided(function[:count], periods[t], notes[noted:])
+        marks[stop - t] = noted
+        count = step_back(function, count, periods[t], lists, merged)
+        if count > budget:
+            count, tolerance = thin(function[:count], budget, tolerance)
+        cost += subtract_minimum(function[:count])
+    return t, count, cost, tolerance > 0
