@@ -1,0 +1,51 @@
+"""Who may ask. With keys, a key's owner; with no key ever made, only programs and pages on this machine."""
+
+from ipaddress import ip_address
+from urllib.parse import urlsplit
+
+from flask import g, request
+from werkzeug.datastructures import WWWAuthenticate
+from werkzeug.exceptions import Forbidden, Unauthorized
+
+from ess_dispatch.api.context import service
+from ess_dispatch.models import keys
+
+
+def is_loopback(host: str) -> bool:
+    try:
+        address = ip_address(host)
+    except ValueError:
+        return host == "localhost"
+    return (getattr(address, "ipv4_mapped", None) or address).is_loopback
+
+
+def check_access(secret: str | None) -> None:
+    """Find out whose request this is, from the key's `secret` if there is one, or refuse it."""
+    with service().database.read() as connection:
+        owner = keys.owner_of(connection, secret) if secret else None
+        g.keys_in_use = owner is not None or keys.any_key_made(connection)
+    if not g.keys_in_use:
+        _check_local()
+        owner = keys.FIRST_OWNER
+    if owner is None:
+        why = "this API key is unknown or revoked" if secret else "send an API key as `Authorization: Bearer <key>`"
+        raise Unauthorized(why, www_authenticate=WWWAuthenticate("Bearer"))
+    g.owner = owner
+
+
+def bearer_secret() -> str | None:
+    scheme, _, secret = request.headers.get("Authorization", "").partition(" ")
+    return secret.strip() if scheme.lower() == "bearer" else None
+
+
+def _check_local() -> None:
+    """Host stops a page whose own name was pointed at 127.0.0.1. Origin stops one that posts here from elsewhere."""
+    host = request.headers.get("Host", "")
+    try:
+        name = urlsplit(f"//{host}").hostname or ""
+    except ValueError:
+        name = ""
+    if not (is_loopback(name) and is_loopback(request.remote_addr or "")):
+        raise Forbidden("with no API key made, the service answers only on localhost; run `ess-dispatch keys create`")
+    if request.origin not in (None, f"http://{host}", f"https://{host}"):
+        raise Forbidden("a page from another origin may not use this service")

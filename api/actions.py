@@ -1,0 +1,170 @@
+"""What a user can do, for the JSON routes and the web pages alike. Each acts for the request's owner."""
+
+import hashlib
+import json
+import logging
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from sqlalchemy import Connection
+from sqlalchemy.exc import IntegrityError
+
+from ess_dispatch.api.admission import Admission
+from ess_dispatch.api.context import owner, service
+from ess_dispatch.api.sweeps import BatchRequest
+from ess_dispatch.errors import InvalidInput, invalid
+from ess_dispatch.models import batches, jobs, lifecycle, series, submissions
+from ess_dispatch.models.packing import unpack_solved
+from ess_dispatch.models.submissions import Idempotency, NewJob
+from ess_dispatch.models.tables import BatchRow, JobRow
+from ess_dispatch.prices.options import ReadLimits, ReadOptions
+from ess_dispatch.prices.reader import read_files
+from ess_dispatch.resources import Batch, Job, Series
+from ess_dispatch.settings import PREFIX
+from ess_dispatch.solver.inputs import diagnostic_inputs, schedule_inputs
+from ess_dispatch.table import Table
+from ess_dispatch.validation import validate
+
+log = logging.getLogger(__name__)
+
+_LONGEST_KEY = 255
+
+
+def submit_job(data: dict[str, Any], idempotency_key: str | None = None) -> Job:
+    once = _idempotency(idempotency_key, data)
+    if first := _find_repeat(JobRow, once):
+        return get_job(first)
+    admission = Admission(service(), owner())
+    job = NewJob(admission.admit(data))
+    job_id = _store(
+        JobRow, once, 1, lambda connection: submissions.add_job(connection, owner(), job, admission.lists, once)
+    )
+    log.debug("action=accepted job=%s", job_id)
+    return get_job(job_id)
+
+
+def submit_batch(data: dict[str, Any], idempotency_key: str | None = None) -> Batch:
+    once = _idempotency(idempotency_key, data)
+    if first := _find_repeat(BatchRow, once):
+        return get_batch(first)
+    batch = validate(BatchRequest, data)
+    _check_batch_size(batch)
+    admission = Admission(service(), owner())
+    admitted = {}
+    for member in batch.members():
+        try:
+            admitted[member.index] = NewJob(admission.admit(member.data), member.swept)
+        except InvalidInput as error:
+            raise member.blame(error) from None
+    members = [admitted[index] for index in range(batch.size)]
+    swept = list(batch.sweep or ())
+    name = batch.name or (members[0].document["name"] if swept and "name" not in swept else None)
+    batch_id = _store(
+        BatchRow,
+        once,
+        batch.size,
+        lambda connection: submissions.add_batch(connection, owner(), name, swept, members, admission.lists, once),
+    )
+    log.info("action=accepted batch=%s jobs=%d", batch_id, batch.size)
+    return get_batch(batch_id)
+
+
+def add_series(files: Sequence[tuple[str, bytes]], name: str | None, options: ReadOptions) -> Series:
+    settings = service().settings
+    limits = ReadLimits(
+        settings.max_body_bytes, settings.max_unpacked_bytes, settings.max_file_rows, settings.max_periods
+    )
+    read = read_files(files, options, limits)
+    name = name or "".join(filter(str.isprintable, files[0][0]))[:200] or None
+    with service().database.write() as connection:
+        return series.add_series(connection, owner(), name, read.series, read.reading, read.warnings)
+
+
+def get_job(job_id: str) -> Job:
+    with service().database.read() as connection:
+        return jobs.get_job(connection, owner(), job_id)
+
+
+def get_batch(batch_id: str) -> Batch:
+    with service().database.read() as connection:
+        return batches.get_batch(connection, owner(), batch_id)
+
+
+def get_request(job_id: str) -> dict[str, Any]:
+    with service().database.read() as connection:
+        stored = jobs.get_request(connection, owner(), job_id)
+    return stored.whole()
+
+
+def get_schedule(job_id: str) -> Table:
+    with service().database.read() as connection:
+        packed = jobs.get_packed_schedule(connection, owner(), job_id)
+        stored = jobs.get_request(connection, owner(), job_id)
+    return unpack_solved(packed, schedule_inputs(stored.open()[1]))
+
+
+def get_diagnostics(job_id: str, stage: str | None) -> Table:
+    with service().database.read() as connection:
+        packed = jobs.get_packed_diagnostics(connection, owner(), job_id, stage)
+        stored = jobs.get_request(connection, owner(), job_id)
+    return unpack_solved(packed, diagnostic_inputs(*stored.open()))
+
+
+def cancel_job(job_id: str) -> Job:
+    with service().database.write() as connection:
+        lifecycle.cancel_job(connection, jobs.get_job(connection, owner(), job_id).id)
+    return get_job(job_id)
+
+
+def cancel_batch(batch_id: str) -> Batch:
+    with service().database.write() as connection:
+        lifecycle.cancel_batch(connection, batches.get_batch(connection, owner(), batch_id).id)
+    return get_batch(batch_id)
+
+
+def retry_batch(batch_id: str) -> Batch:
+    with service().database.write() as connection:
+        count = lifecycle.retry_batch(connection, batches.get_batch(connection, owner(), batch_id).id)
+        submissions.enforce_room(connection, owner(), service().settings.max_queued_jobs)
+    service().broker.call_workers(count)
+    return get_batch(batch_id)
+
+
+def _check_batch_size(batch: BatchRequest) -> None:
+    settings = service().settings
+    if batch.size > (most := settings.max_batch_jobs):
+        field = "jobs" if batch.jobs else "sweep"
+        raise invalid(field, f"makes {batch.size:,} jobs; the limit is {most:,} ({PREFIX}MAX_BATCH_JOBS)")
+    with service().database.read() as connection:
+        submissions.check_room(connection, owner(), settings.max_queued_jobs, coming=batch.size)
+
+
+def _store(
+    table: type[JobRow | BatchRow], once: Idempotency | None, count: int, add: Callable[[Connection], str]
+) -> str:
+    """Commit the rows, then call the workers. Of several requests that race with one key, the first one's rows stand."""
+    try:
+        with service().database.write() as connection:
+            new_id = add(connection)
+            submissions.enforce_room(connection, owner(), service().settings.max_queued_jobs)
+    except IntegrityError:
+        if first := _find_repeat(table, once):
+            return first
+        raise
+    service().broker.call_workers(count)
+    return new_id
+
+
+def _idempotency(key: str | None, data: dict[str, Any]) -> Idempotency | None:
+    if key is None:
+        return None
+    if not 0 < len(key) <= _LONGEST_KEY or not key.isprintable():
+        raise invalid("Idempotency-Key", f"must be 1 to {_LONGEST_KEY} printable characters")
+    return Idempotency(key, hashlib.sha256(json.dumps(data, sort_keys=True).encode()).hexdigest())
+
+
+def _find_repeat(table: type[JobRow | BatchRow], once: Idempotency | None) -> str | None:
+    if once is None:
+        return None
+    with service().database.read() as connection:
+        return submissions.find_repeat(connection, table, owner(), once)

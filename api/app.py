@@ -1,0 +1,38 @@
+"""The Flask application."""
+
+import threading
+
+from flask import Flask, Response
+
+from ess_dispatch.api import batch_routes, health_routes, job_routes, series_routes
+from ess_dispatch.api.context import Service
+from ess_dispatch.api.openapi import docs_blueprint
+from ess_dispatch.api.problems import problem_response
+from ess_dispatch.models.database import Database
+from ess_dispatch.settings import Settings
+from ess_dispatch.worker.queue import Broker
+
+ROUTES = (job_routes.routes, batch_routes.routes, series_routes.routes, health_routes.routes)
+
+
+def create_app(settings: Settings) -> Flask:
+    """Call it in the process that will serve: it opens connections and starts a thread."""
+    app = Flask(__name__, static_folder=None)
+    app.config.update(MAX_CONTENT_LENGTH=settings.max_body_bytes, MAX_FORM_PARTS=5000)
+    app.json.sort_keys = False  # type: ignore[attr-defined]
+    app.url_map.merge_slashes = False
+    # A quarter of the threads is never spent on waiting, so that long polls cannot starve other requests.
+    long_polls = threading.Semaphore(settings.api_threads * 3 // 4)
+    app.extensions["ess_dispatch"] = Service(settings, Database(settings), Broker(settings), long_polls)
+    for group in ROUTES:
+        app.register_blueprint(group.blueprint())
+    app.register_blueprint(docs_blueprint(ROUTES))
+    app.register_error_handler(Exception, problem_response)
+    app.after_request(_add_safety_headers)
+    return app
+
+
+def _add_safety_headers(response: Response) -> Response:
+    response.headers.setdefault("X-Content-Type-Options", "nosniff")
+    response.headers.setdefault("Cache-Control", "no-store")
+    return response

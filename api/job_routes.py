@@ -1,0 +1,110 @@
+"""/v1/jobs"""
+
+from flask import Response, request
+from pydantic import BaseModel, Field
+from pydantic_core import to_json
+
+from ess_dispatch.api import actions
+from ess_dispatch.api.context import owner, service
+from ess_dispatch.api.exchange import (
+    TABLE,
+    Format,
+    PageQuery,
+    TableQuery,
+    WaitQuery,
+    json_body,
+    model_reply,
+    no_content,
+    table_reply,
+    wait_until,
+)
+from ess_dispatch.api.routing import Routes
+from ess_dispatch.models import history, jobs, removal
+from ess_dispatch.models.history import JobFilter
+from ess_dispatch.request import JobRequest
+from ess_dispatch.resources import Event, Job, Page
+from ess_dispatch.result import StageName
+
+routes = Routes("jobs")
+
+
+class HistoryQuery(JobFilter, PageQuery):
+    format: Format = Field("json", description="A file holds every job that matches, or `limit` of them if given.")
+
+
+class DiagnosticsQuery(TableQuery):
+    stage: StageName | None = Field(None, description="Default: `lp`, or `full_mip` where no LP was solved.")
+
+
+class Events(BaseModel):
+    items: list[Event]
+
+
+@routes.add("POST /v1/jobs", Job, status=202, body=JobRequest)
+def submit_job() -> Response:
+    """Queue a job."""
+    job = actions.submit_job(json_body(), request.headers.get("Idempotency-Key"))
+    return model_reply(job, 202, job.links["self"])
+
+
+@routes.add("GET /v1/jobs", Page[Job])
+def list_jobs(query: HistoryQuery) -> Response:
+    """Search past and present jobs."""
+    with service().database.read() as connection:
+        if query.format == "json":
+            return model_reply(history.list_jobs(connection, owner(), query, query.limit, query.cursor))
+        limit = query.limit if "limit" in query.model_fields_set else None
+        table = history.export_jobs(connection, owner(), query, limit, query.cursor)
+    return table_reply(table, query.format, "jobs")
+
+
+@routes.add("GET /v1/jobs/<job_id>", Job)
+def get_job(job_id: str, query: WaitQuery) -> Response:
+    """Read a job, or wait for it to end."""
+
+    def has_ended() -> bool:
+        with service().database.read() as connection:
+            return jobs.job_is_done(connection, owner(), job_id)
+
+    wait_until(has_ended, query.wait)
+    return model_reply(actions.get_job(job_id))
+
+
+@routes.add("GET /v1/jobs/<job_id>/request", JobRequest)
+def get_request(job_id: str) -> Response:
+    """Read a job's input with its defaults filled in, fit to submit again."""
+    return Response(to_json(actions.get_request(job_id)), mimetype="application/json")
+
+
+@routes.add("GET /v1/jobs/<job_id>/schedule", TABLE)
+def get_schedule(job_id: str, query: TableQuery) -> Response:
+    """Read a job's schedule: a row a period."""
+    return table_reply(actions.get_schedule(job_id), query.format, f"{job_id}-schedule")
+
+
+@routes.add("GET /v1/jobs/<job_id>/diagnostics", TABLE)
+def get_diagnostics(job_id: str, query: DiagnosticsQuery) -> Response:
+    """Read κ, z and z̄ for one stage, as soon as that stage has ended."""
+    table = actions.get_diagnostics(job_id, query.stage)
+    return table_reply(table, query.format, f"{job_id}-{query.stage or 'diagnostics'}")
+
+
+@routes.add("GET /v1/jobs/<job_id>/events", Events)
+def get_events(job_id: str) -> Response:
+    """Read a job's attempts and stages, oldest first."""
+    with service().database.read() as connection:
+        return model_reply(Events(items=jobs.get_events(connection, owner(), job_id)))
+
+
+@routes.add("POST /v1/jobs/<job_id>/cancel", Job)
+def cancel_job(job_id: str) -> Response:
+    """Cancel a job: at once if queued, within moments if running, and not at all if it has ended."""
+    return model_reply(actions.cancel_job(job_id))
+
+
+@routes.add("DELETE /v1/jobs/<job_id>", None, status=204)
+def delete_job(job_id: str) -> Response:
+    """Delete a job that has ended, with its tables."""
+    with service().database.write() as connection:
+        removal.delete_job(connection, owner(), job_id)
+    return no_content()

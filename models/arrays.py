@@ -1,0 +1,34 @@
+"""The store of per-period inputs, by content."""
+
+from collections.abc import Iterable
+
+from sqlalchemy import Connection, delete, exists, select
+
+from ess_dispatch.models.database import upsert
+from ess_dispatch.models.packing import PackedArrays
+from ess_dispatch.models.tables import ArrayRow, JobArrayRow, SeriesRow
+
+
+def keep(connection: Connection, arrays: Iterable[PackedArrays]) -> None:
+    """Store those that are new, and lock all against `drop_unused` until the transaction ends."""
+    for array in sorted(arrays, key=lambda array: array.digest):  # one order, so that two writers cannot deadlock
+        held = select(ArrayRow.digest).where(ArrayRow.digest == array.digest).with_for_update(read=True, key_share=True)
+        if connection.scalar(held) is None:
+            new = upsert(connection, ArrayRow).values(digest=array.digest, parquet=array.parquet)
+            connection.execute(
+                new.on_conflict_do_update(index_elements=["digest"], set_={"parquet": new.excluded.parquet})
+            )
+
+
+def load(connection: Connection, digests: set[str]) -> dict[str, bytes]:
+    if not digests:
+        return {}
+    return dict(connection.execute(select(ArrayRow.digest, ArrayRow.parquet).where(ArrayRow.digest.in_(digests))).all())
+
+
+def drop_unused(connection: Connection, digests: set[str]) -> None:
+    for digest in digests:
+        this = ArrayRow.digest == digest
+        if connection.scalar(select(ArrayRow.digest).where(this).with_for_update(skip_locked=True)):
+            used = exists().where(JobArrayRow.digest == digest) | exists().where(SeriesRow.digest == digest)
+            connection.execute(delete(ArrayRow).where(this, ~used))

@@ -1,0 +1,187 @@
+"""Every change of a job's state, each as one conditional UPDATE with its event.
+
+    queued -> running -> succeeded | failed | cancelled
+    running -> queued            (attempt lost, or handed back)
+    queued -> cancelled
+    failed | cancelled -> queued (a batch is retried)
+
+A worker's writes hold only while the job is running under its claim, so a stale worker changes nothing.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from typing import Any
+
+from sqlalchemy import ColumnElement, Connection, case, delete, insert, literal, select, update
+
+from ess_dispatch.models.database import clock
+from ess_dispatch.models.packing import PackedStage
+from ess_dispatch.models.tables import BatchRow, CyclingRow, EventRow, JobRow, ResultRow, StageRow, UtcTime
+from ess_dispatch.resources import ACTIVE
+from ess_dispatch.result import Result
+
+MOST_ATTEMPTS = 3
+
+
+@dataclass(frozen=True)
+class Claim:
+    """One worker's right to one job, for one attempt."""
+
+    job_id: str
+    owner: int
+    number: int
+    attempt: int
+
+
+class ClaimLost(Exception):
+    """The job has gone to another worker, or has ended."""
+
+
+def claim_next(connection: Connection, worker: str, lease_s: float) -> Claim | None:
+    """Take the queued job whose turn it is."""
+    queue = select(JobRow.id).where(JobRow.status == "queued").order_by(JobRow.position, JobRow.id)
+    job_id = connection.scalar(queue.limit(1).with_for_update(skip_locked=True, key_share=True))
+    if job_id is None:
+        return None
+    now = datetime.now(UTC)
+    taken = update(JobRow).where(JobRow.id == job_id, JobRow.status == "queued")
+    taken = taken.values(
+        status="running",
+        attempts=JobRow.attempts + 1,
+        claims=JobRow.claims + 1,
+        lease_until=clock(connection) + lease_s,
+        started_at=now,
+    )
+    claim = Claim(
+        *connection.execute(taken.returning(JobRow.id, JobRow.owner_id, JobRow.claims, JobRow.attempts)).one()
+    )
+    if claim.number > 1:
+        for table in (StageRow, CyclingRow):
+            connection.execute(delete(table).where(table.job_id == job_id))
+    _record(connection, [(job_id, claim.attempt, "started", worker, now)])
+    return claim
+
+
+def heartbeat(connection: Connection, claim: Claim, lease_s: float, stage: str | None, progress: float) -> bool:
+    """Renew the lease, and say whether a cancel was asked for."""
+    return _update(connection, claim, lease_until=clock(connection) + lease_s, stage=stage, progress=progress)
+
+
+def add_stages(connection: Connection, claim: Claim, stages: Sequence[PackedStage]) -> None:
+    """Store finished stages. Any already there are passed over: a commit can succeed though its reply is lost."""
+    if not stages:
+        return
+    job_id = claim.job_id
+    _update(connection, claim, stage=stages[-1].stage.name)
+    stored = connection.scalars(select(StageRow.name).where(StageRow.job_id == job_id)).all()
+    stages = [each for each in stages if each.stage.name not in stored]
+    rows = [each.stage.model_dump() | {"job_id": job_id, "diagnostics": each.diagnostics} for each in stages]
+    if rows:
+        connection.execute(insert(StageRow), rows)
+    for each in stages:
+        key = {"job_id": job_id, "stage": each.stage.name}
+        if periods := list(zip(*each.cycling.values(), strict=True)):
+            connection.execute(
+                insert(CyclingRow), [dict(zip(each.cycling, row, strict=True), **key) for row in periods]
+            )
+    _record(connection, [(job_id, claim.attempt, "stage", each.stage.name, each.ended_at) for each in stages])
+
+
+def succeed(connection: Connection, claim: Claim, result: Result, schedule: bytes) -> None:
+    """A success stands even if a cancel was asked for meanwhile."""
+    figures = {name: getattr(result, name) for name in ("profit", "relaxation_gap", "relaxation_exact", "optimal")}
+    _end(connection, claim, "succeeded", progress=1.0, **figures)
+    connection.execute(insert(ResultRow), {"job_id": claim.job_id, "result": result, "schedule": schedule})
+
+
+def fail(connection: Connection, claim: Claim, code: str, message: str) -> None:
+    _end(connection, claim, "failed", code, error_code=code, error_message=message)
+
+
+def confirm_cancel(connection: Connection, claim: Claim) -> None:
+    _end(connection, claim, "cancelled")
+
+
+def lose_attempt(connection: Connection, claim: Claim, code: str, cause: str) -> None:
+    """The attempt came to nothing. Queue the job again, or fail it with `code` if that was its last."""
+    cancel_requested = _update(connection, claim, lease_until=None)
+    _record(connection, [(claim.job_id, claim.attempt, "lost", cause, datetime.now(UTC))])
+    if cancel_requested:
+        confirm_cancel(connection, claim)
+    elif claim.attempt >= MOST_ATTEMPTS:
+        fail(connection, claim, code, f"gave up after {claim.attempt} attempts: {cause}")
+    else:
+        _update(connection, claim, status="queued", stage=None, progress=0.0)
+
+
+def hand_back(connection: Connection, claim: Claim) -> None:
+    """The worker is shutting down. Queue the job again at no cost in attempts."""
+    if _update(connection, claim, lease_until=None):
+        confirm_cancel(connection, claim)
+        return
+    _update(connection, claim, status="queued", stage=None, progress=0.0, attempts=JobRow.attempts - 1)
+    _record(connection, [(claim.job_id, claim.attempt, "handed_back", None, datetime.now(UTC))])
+
+
+def expired_claims(connection: Connection) -> list[Claim]:
+    query = select(JobRow.id, JobRow.owner_id, JobRow.claims, JobRow.attempts)
+    query = query.where(JobRow.status == "running", JobRow.lease_until < clock(connection))
+    return [Claim(*row) for row in connection.execute(query.with_for_update(skip_locked=True, key_share=True))]
+
+
+def cancel_job(connection: Connection, job_id: str) -> None:
+    _cancel(connection, JobRow.id == job_id)
+
+
+def cancel_batch(connection: Connection, batch_id: str) -> None:
+    _cancel(connection, JobRow.batch_id == batch_id)
+
+
+def retry_batch(connection: Connection, batch_id: str) -> int:
+    """Queue the batch's failed and cancelled members afresh, and count them."""
+    now = datetime.now(UTC)
+    blank = dict.fromkeys(("started_at", "finished_at", "error_code", "error_message"))
+    again = update(JobRow).where(JobRow.batch_id == batch_id, JobRow.status.in_(("failed", "cancelled")))
+    again = again.values(status="queued", attempts=0, progress=0.0, cancel_requested=False, **blank)
+    ids = connection.scalars(again.returning(JobRow.id)).all()
+    _record(connection, [(job_id, 0, "retried", None, now) for job_id in ids])
+    if ids:
+        connection.execute(update(BatchRow).where(BatchRow.id == batch_id).values(queued_at=now))
+    return len(ids)
+
+
+def _cancel(connection: Connection, which: ColumnElement[bool]) -> None:
+    """Cancel queued jobs, and ask running ones to stop, in one statement so that none slips between the two."""
+    now = datetime.now(UTC)
+    queued = JobRow.status == "queued"
+    asked = update(JobRow).where(which, JobRow.status.in_(ACTIVE), ~JobRow.cancel_requested)
+    asked = asked.values(
+        cancel_requested=True,
+        status=case((queued, "cancelled"), else_=JobRow.status),
+        finished_at=case((queued, literal(now, UtcTime))),
+    )
+    rows = connection.execute(asked.returning(JobRow.id, JobRow.attempts, JobRow.status))
+    kinds = {"cancelled": "cancelled", "running": "cancel_requested"}
+    _record(connection, [(job_id, attempt, kinds[status], None, now) for job_id, attempt, status in rows])
+
+
+def _end(connection: Connection, claim: Claim, status: str, detail: str | None = None, **values: Any) -> None:
+    now = datetime.now(UTC)
+    _update(connection, claim, status=status, stage=None, lease_until=None, finished_at=now, **values)
+    _record(connection, [(claim.job_id, claim.attempt, status, detail, now)])
+
+
+def _update(connection: Connection, claim: Claim, **values: Any) -> bool:
+    """Change the claimed job and return its `cancel_requested`. Raises ClaimLost if the claim does not hold."""
+    held = update(JobRow).where(JobRow.id == claim.job_id, JobRow.claims == claim.number, JobRow.status == "running")
+    cancel_requested = connection.scalar(held.values(values).returning(JobRow.cancel_requested))
+    if cancel_requested is None:
+        raise ClaimLost
+    return cancel_requested
+
+
+def _record(connection: Connection, events: Sequence[tuple[str, int, str, str | None, datetime]]) -> None:
+    if events:
+        names = ("job_id", "attempt", "kind", "detail", "at")
+        connection.execute(insert(EventRow), [dict(zip(names, event, strict=True)) for event in events])

@@ -1,0 +1,54 @@
+"""Bring a database to this version's schema, or check that it has it."""
+
+from alembic import command
+from alembic.config import Config
+from alembic.runtime.migration import MigrationContext
+from alembic.script import ScriptDirectory
+from sqlalchemy import Connection, func, select
+
+from ess_dispatch import __version__
+from ess_dispatch.models.database import Database, is_sqlite
+from ess_dispatch.models.errors import SchemaMismatch
+from ess_dispatch.models.tables import Base
+
+_MIGRATION_LOCK = 0x657373
+
+
+def alembic_config(connection: Connection | None = None) -> Config:
+    config = Config(attributes={"connection": connection, "metadata": Base.metadata})
+    config.set_main_option("script_location", "ess_dispatch.migrations:.")
+    return config
+
+
+def migrate(database: Database) -> str:
+    """Run the migrations that are due, in one transaction, and return the revision. Several may call it at once."""
+    with database.write() as connection:
+        if not is_sqlite(connection):
+            connection.execute(select(func.pg_advisory_xact_lock(_MIGRATION_LOCK)))
+        found, wanted = _revisions(database, connection)
+        if found != wanted:
+            command.upgrade(alembic_config(connection), "head")
+    return wanted
+
+
+def check_schema(database: Database) -> None:
+    with database.read() as connection:
+        found, wanted = _revisions(database, connection)
+    if found != wanted:
+        state = f"has schema {found}" if found else "has no schema yet"
+        raise SchemaMismatch(
+            f"the database at {database.location} {state}, and ess-dispatch {__version__} needs {wanted}: "
+            "run `ess-dispatch migrate`"
+        )
+
+
+def _revisions(database: Database, connection: Connection) -> tuple[str | None, str]:
+    """The database's revision and ours. Raises SchemaMismatch if we do not know the database's."""
+    known = [script.revision for script in ScriptDirectory.from_config(alembic_config()).walk_revisions()]
+    found = MigrationContext.configure(connection).get_current_revision()
+    if found is not None and found not in known:
+        raise SchemaMismatch(
+            f"the database at {database.location} has schema {found}, which is newer than ess-dispatch "
+            f"{__version__} knows ({known[0]}): upgrade ess-dispatch"
+        )
+    return found, known[0]

@@ -1,0 +1,60 @@
+"""The Celery worker: one pool process for each solver slot."""
+
+import logging
+import signal
+from types import FrameType
+
+from celery import signals
+
+from ess_dispatch.settings import Settings
+from ess_dispatch.worker.queue import TASK, celery_app
+from ess_dispatch.worker.slot import Shutdown, Slot
+
+log = logging.getLogger(__name__)
+
+
+class _PoolProcess:
+    """Made before the fork. Each pool process then opens a slot in its own copy."""
+
+    def __init__(self, settings: Settings, shutdown: Shutdown) -> None:
+        self._settings, self._shutdown = settings, shutdown
+
+    def open(self, **_: object) -> None:
+        self._slot = Slot(self._settings, self._shutdown)
+        self._on_term = signal.signal(signal.SIGTERM, self._terminate_if_idle)
+
+    def run_queued_jobs(self) -> None:
+        self._slot.run_queued_jobs()
+
+    def close(self, **_: object) -> None:
+        self._slot.close()
+
+    def _terminate_if_idle(self, number: int, frame: FrameType | None) -> None:
+        """A SIGTERM to the whole process group also reaches the worker, which gives a busy slot its grace."""
+        if not self._slot.busy and callable(self._on_term):
+            self._on_term(number, frame)
+
+
+def run_worker(settings: Settings) -> int:
+    """Work until SIGTERM or Ctrl-C, and return the exit status."""
+    app = celery_app(settings)
+    shutdown = Shutdown(settings.shutdown_grace_s)
+    pool_process = _PoolProcess(settings, shutdown)
+    app.task(name=TASK)(lambda: pool_process.run_queued_jobs())
+    signals.worker_process_init.connect(pool_process.open, weak=False)
+    signals.worker_process_shutdown.connect(pool_process.close, weak=False)
+    signals.worker_shutting_down.connect(lambda **_: shutdown.begin(), weak=False)
+    # With any receiver connected here, Celery leaves our logging alone.
+    signals.setup_logging.connect(lambda **_: None, weak=False)
+    worker = app.Worker(
+        pool="prefork",
+        concurrency=settings.workers,
+        quiet=True,
+        redirect_stdouts=False,
+        without_gossip=True,
+        without_mingle=True,
+        without_heartbeat=True,
+    )
+    log.info("action=worker_started slots=%d", settings.workers)
+    worker.start()
+    return int(worker.exitcode or 0)

@@ -1,0 +1,162 @@
+"""One attempt at one job: feed the solver, keep the lease, and store how it ended."""
+
+import logging
+import math
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from enum import Enum
+from typing import TypeVar
+
+from sqlalchemy import Connection
+from tenacity import Retrying, retry_if_exception_type, wait_exponential
+
+from ess_dispatch.models import jobs, lifecycle
+from ess_dispatch.models.database import Database
+from ess_dispatch.models.errors import DatabaseUnavailable
+from ess_dispatch.models.lifecycle import Claim, ClaimLost
+from ess_dispatch.models.packing import PackedStage, StoredRequest
+from ess_dispatch.settings import PREFIX, Settings
+from ess_dispatch.worker.messages import Failed, Lost, Progress, Solved
+from ess_dispatch.worker.solver_process import SolverProcess
+
+log = logging.getLogger(__name__)
+
+Value = TypeVar("Value")
+
+# Stages wait for the next heartbeat, so that a quick job costs two commits in all.
+_HEARTBEAT_S = 0.25
+
+
+class Stopped(Enum):
+    CANCELLED = "cancelled"
+    HANDED_BACK = "handed_back"
+
+
+Ending = Solved | Failed | Lost | Stopped
+
+
+@dataclass
+class Attempt:
+    database: Database
+    settings: Settings
+    solver: SolverProcess
+    claim: Claim
+    must_stop: Callable[[], bool]
+
+    def __post_init__(self) -> None:
+        self._stages: list[PackedStage] = []
+        self._progress = Progress(None, 0.0)
+        self._solver_is_reusable = True
+
+    def run(self) -> None:
+        job_id = self.claim.job_id
+        log.debug("action=started job=%s attempt=%d", job_id, self.claim.attempt)
+        try:
+            ending = self._watch(self._patiently(self._load))
+            self._patiently(lambda: self._store(ending))
+            _log_ending(self.claim, ending)
+        except ClaimLost:
+            log.warning("action=abandoned job=%s attempt=%d its lease has gone", job_id, self.claim.attempt)
+        except Exception:
+            log.exception("action=abandoned job=%s attempt=%d its lease will run out", job_id, self.claim.attempt)
+        finally:
+            # Memory that one large job left behind must not count against the next.
+            if not self._solver_is_reusable or self.solver.memory_mb > self.settings.solver_memory_mb / 2:
+                self.solver.restart()
+
+    def _load(self) -> StoredRequest:
+        with self.database.read() as connection:
+            return jobs.get_request(connection, self.claim.owner, self.claim.job_id)
+
+    def _watch(self, stored: StoredRequest) -> Ending:
+        """Follow the solver until the job ends or must be stopped."""
+        self.solver.submit(stored)
+        self._solver_is_reusable = False
+        allowed_s = stored.document["solver"]["time_limit_s"] + self.settings.overrun_s
+        next_beat, overrun_at = time.monotonic() + _HEARTBEAT_S, math.inf
+        while True:
+            match message := self.solver.receive(timeout=max(next_beat - time.monotonic(), 0)):
+                case Progress():
+                    self._progress, overrun_at = message, min(overrun_at, time.monotonic() + allowed_s)
+                case PackedStage():
+                    self._stages.append(message)
+                case Solved() | Failed() | Lost():
+                    self._solver_is_reusable = not isinstance(message, Lost)
+                    return message
+            if time.monotonic() >= next_beat:
+                if ending := self._reason_to_stop(overrun_at):
+                    self.solver.kill()
+                    return ending
+                next_beat = time.monotonic() + _HEARTBEAT_S
+
+    def _reason_to_stop(self, overrun_at: float) -> Ending | None:
+        if self._heartbeat():
+            return Stopped.CANCELLED
+        if self.must_stop():
+            return Stopped.HANDED_BACK
+        if self.solver.memory_mb > (cap := self.settings.solver_memory_mb):
+            return Lost("out_of_memory", f"the solver passed the memory cap of {cap:,} MB ({PREFIX}SOLVER_MEMORY_MB)")
+        # A result that arrived while the database kept us waiting is no overrun.
+        if time.monotonic() > overrun_at and not self.solver.has_news:
+            return Failed(
+                "time_limit", f"the solver was still running {self.settings.overrun_s:g} s past its time limit"
+            )
+        return None
+
+    def _heartbeat(self) -> bool:
+        """Renew the lease, store the stages that have ended, and say whether a cancel was asked for."""
+        try:
+            with self.database.write() as connection:
+                lifecycle.add_stages(connection, self.claim, self._stages)
+                cancel_requested = lifecycle.heartbeat(
+                    connection, self.claim, self.settings.lease_s, self._progress.stage, self._progress.share
+                )
+        except DatabaseUnavailable:
+            return False  # the solve goes on, and the sweeper logs the outage
+        self._stages.clear()
+        return cancel_requested
+
+    def _store(self, ending: Ending) -> None:
+        with self.database.write() as connection:
+            lifecycle.add_stages(connection, self.claim, self._stages)
+            _end(connection, self.claim, ending)
+
+    def _patiently(self, action: Callable[[], Value]) -> Value:
+        """Try until the database is back. A worker that must stop gives up, and leaves the job to its lease."""
+        retrying = Retrying(
+            retry=retry_if_exception_type(DatabaseUnavailable),
+            wait=wait_exponential(0.05, max=0.5),
+            stop=lambda _: self.must_stop(),
+            reraise=True,
+        )
+        return retrying(action)
+
+
+def _end(connection: Connection, claim: Claim, ending: Ending) -> None:
+    match ending:
+        case Solved(result, schedule):
+            lifecycle.succeed(connection, claim, result, schedule)
+        case Failed(code, message):
+            lifecycle.fail(connection, claim, code, message)
+        case Lost(code, cause):
+            lifecycle.lose_attempt(connection, claim, code, cause)
+        case Stopped.CANCELLED:
+            lifecycle.confirm_cancel(connection, claim)
+        case Stopped.HANDED_BACK:
+            lifecycle.hand_back(connection, claim)
+
+
+def _log_ending(claim: Claim, ending: Ending) -> None:
+    job = f"job={claim.job_id} attempt={claim.attempt}"
+    match ending:
+        case Solved(result):
+            log.info("action=succeeded %s objective=%.10g optimal=%s", job, result.objective, result.optimal)
+        case Failed(code, _, ""):
+            log.info("action=failed %s code=%s", job, code)
+        case Failed(code, _, trace):
+            log.error("action=failed %s code=%s\n%s", job, code, trace)
+        case Lost(_, cause):
+            log.warning("action=lost %s %s", job, cause)
+        case Stopped():
+            log.info("action=%s %s", ending.value, job)

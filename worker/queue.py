@@ -1,0 +1,109 @@
+"""Tell the workers, through the broker, that jobs are waiting.
+
+A message names no job. The worker that gets it claims whichever queued row's turn it is, and goes on until none is
+left. So a message that is lost or delivered twice cannot lose or repeat a job, and a batch needs only a few.
+"""
+
+import logging
+import queue
+import threading
+from contextlib import suppress
+from urllib.parse import parse_qs, urlsplit
+
+from celery import Celery
+from kombu import Connection
+from kombu.exceptions import KombuError
+from redis import RedisError
+
+from ess_dispatch.errors import invalid
+from ess_dispatch.settings import PREFIX, Settings
+
+log = logging.getLogger(__name__)
+
+TASK = "ess_dispatch.run_queued_jobs"
+BROKER_ERRORS = (KombuError, RedisError, OSError)
+_MOST_CALLS = 32
+# Without all three, a frozen broker holds a publisher for about a minute.
+_IMPATIENT = {"socket_timeout": 1, "socket_connect_timeout": 1, "max_retries": 0}
+
+
+def celery_app(settings: Settings) -> Celery:
+    app = Celery("ess_dispatch", set_as_current=False, fixups=[])
+    url = _broker_url(settings)
+    app.conf.update(
+        # Unlike broker_url, these two are not overridden by another program's CELERY_BROKER_URL.
+        broker_read_url=url,
+        broker_write_url=url,
+        broker_connection_retry_on_startup=True,
+        broker_connection_max_retries=None,
+        # Messages are acknowledged early and never redelivered by the broker. The sweeper is the only redelivery.
+        broker_transport_options={"ack_emulation": False, "socket_connect_timeout": 5, "socket_timeout": 10},
+        task_default_queue=settings.queue,
+        task_serializer="json",
+        accept_content=["json"],
+        task_ignore_result=True,
+        worker_disable_prefetch=True,
+        worker_enable_remote_control=False,
+        worker_cancel_long_running_tasks_on_connection_loss=False,
+        worker_lost_wait=1,
+        worker_proc_alive_timeout=60,
+    )
+    return app
+
+
+def _broker_url(settings: Settings) -> str:
+    if settings.broker_url is None:
+        raise invalid(f"{PREFIX}BROKER_URL", "is not set; only `ess-dispatch serve` brings a broker of its own")
+    url = settings.broker_url.get_secret_value()
+    parts = urlsplit(url)
+    if parts.scheme == "rediss" and "ssl_cert_reqs" not in parse_qs(parts.query):
+        # kombu's own default is to accept any certificate.
+        return f"{url}{'&' if parts.query else '?'}ssl_cert_reqs=required"
+    return url
+
+
+class Broker:
+    """One process's way to the broker. No method raises, or waits long, when the broker is down or frozen."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._app = celery_app(settings)
+        self._queue = settings.queue
+        self._calls: queue.Queue[None] = queue.Queue(_MOST_CALLS)
+        threading.Thread(target=self._publish_calls, name="publisher", daemon=True).start()
+
+    def call_workers(self, jobs: int = 1) -> None:
+        """Call a worker for each job, up to a point, and return at once. Sweepers call any that are left idle."""
+        with suppress(queue.Full):
+            for _ in range(min(jobs, _MOST_CALLS)):
+                self._calls.put_nowait(None)
+
+    def waiting_calls(self) -> int | None:
+        """How many messages the broker holds, or None if it does not answer."""
+        connection = self._connect()
+        try:
+            return int(connection.default_channel.queue_declare(self._queue).message_count)
+        except BROKER_ERRORS:
+            return None
+        finally:
+            _drop(connection)
+
+    def _connect(self) -> Connection:
+        return self._app.connection_for_write(transport_options=_IMPATIENT)
+
+    def _publish_calls(self) -> None:
+        connection, failing = self._connect(), False
+        while True:
+            self._calls.get()
+            try:
+                self._app.send_task(TASK, connection=connection, retry=False, ignore_result=True)
+                failing = False
+            except Exception as error:  # this thread must outlive whatever the transport raises
+                if not failing:
+                    log.warning("action=publish_failed jobs stay queued until the broker is back: %s", error)
+                _drop(connection)
+                connection, failing = self._connect(), True
+
+
+def _drop(connection: Connection) -> None:
+    with suppress(*BROKER_ERRORS):
+        connection.release()

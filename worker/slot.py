@@ -1,0 +1,71 @@
+"""What lives in each Celery pool process: a database pool, a solver process and a sweeper."""
+
+import logging
+import os
+import secrets
+import socket
+import time
+from contextlib import suppress
+from multiprocessing.sharedctypes import RawValue
+
+from ess_dispatch.models import health, lifecycle
+from ess_dispatch.models.database import Database
+from ess_dispatch.models.errors import DatabaseUnavailable
+from ess_dispatch.settings import Settings
+from ess_dispatch.worker.attempt import Attempt
+from ess_dispatch.worker.solver_process import SolverProcess
+from ess_dispatch.worker.sweeper import Sweeper
+
+log = logging.getLogger(__name__)
+
+
+class Shutdown:
+    """The worker's wish to stop, in memory that it shares with the pool processes it forks."""
+
+    def __init__(self, grace_s: float) -> None:
+        self._grace_s = grace_s
+        self._deadline = RawValue("d", 0.0)
+        self._worker_pid = os.getpid()
+
+    def begin(self) -> None:
+        self._deadline.value = self._deadline.value or time.monotonic() + self._grace_s
+
+    def has_begun(self) -> bool:
+        return self._deadline.value > 0 or self.is_due()
+
+    def is_due(self) -> bool:
+        """Whether running jobs have had their grace, or the worker has died under this pool process."""
+        return 0 < self._deadline.value <= time.monotonic() or os.getppid() != self._worker_pid
+
+
+class Slot:
+    def __init__(self, settings: Settings, shutdown: Shutdown) -> None:
+        self._settings, self._shutdown = settings, shutdown
+        self._name = f"{socket.gethostname()}/{os.getpid()}/{secrets.token_hex(2)}"
+        self._database = Database(settings)
+        self._solver = SolverProcess()
+        self.busy = False
+        self._sweeper = Sweeper(self._database, settings, self._name, lambda: not self.busy)
+        self._sweeper.start()
+
+    def run_queued_jobs(self) -> None:
+        """Run jobs until none is queued."""
+        self.busy = True
+        try:
+            while not self._shutdown.has_begun():
+                with self._database.write() as connection:
+                    claim = lifecycle.claim_next(connection, self._name, self._settings.lease_s)
+                if claim is None:
+                    return
+                Attempt(self._database, self._settings, self._solver, claim, self._shutdown.is_due).run()
+        except DatabaseUnavailable as error:
+            log.warning("action=claim_failed %s", error)
+        finally:
+            self.busy = False
+
+    def close(self) -> None:
+        self._solver.kill()
+        self._sweeper.finish()
+        with suppress(DatabaseUnavailable), self._database.write() as connection:
+            health.retire_worker(connection, self._name)
+        self._database.close()

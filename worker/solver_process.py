@@ -1,0 +1,85 @@
+"""A long-lived child process that solves. Only a kill stops HiGHS promptly, so no solve runs in the worker itself."""
+
+import os
+import signal
+import socket
+import subprocess
+import sys
+import threading
+from contextlib import suppress
+from multiprocessing.connection import Connection
+
+import psutil
+
+from ess_dispatch.models.packing import StoredRequest
+from ess_dispatch.settings import MB
+from ess_dispatch.worker.messages import Lost, Message
+
+# One core a job. Idle maths threads would only take time from the other slots.
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS"), "1")
+
+
+class SolverProcess:
+    def __init__(self) -> None:
+        self._start()
+
+    def submit(self, stored: StoredRequest) -> None:
+        """Hand over a job without waiting: a new process reads nothing until it has warmed up."""
+        if not self.alive:
+            self.restart()
+        self._sender = threading.Thread(target=self._send, args=(stored,), daemon=True)
+        self._sender.start()
+
+    def receive(self, timeout: float) -> Message | None:
+        try:
+            message: Message | None = self._link.recv() if self._link.poll(timeout) else None
+        except (EOFError, OSError):
+            code = self._process.wait()
+            how = f"was killed by {signal.Signals(-code).name}" if code < 0 else f"exited with status {code}"
+            return Lost("solver_crashed", f"the solver process {how}")
+        return message
+
+    @property
+    def has_news(self) -> bool:
+        return self._link.poll()
+
+    @property
+    def alive(self) -> bool:
+        return self._process.poll() is None
+
+    @property
+    def memory_mb(self) -> float:
+        try:
+            return psutil.Process(self._process.pid).memory_info().rss / MB
+        except psutil.Error:
+            return 0.0
+
+    def restart(self) -> None:
+        self.kill()
+        self._start()
+
+    def kill(self) -> None:
+        self._process.kill()
+        with self._process:  # closes the pipe and waits
+            pass
+        if self._sender:
+            self._sender.join()
+        self._link.close()
+
+    def _start(self) -> None:
+        ours, theirs = socket.socketpair()
+        with theirs:
+            # Pool processes cannot use `multiprocessing` to start one. -P keeps the working folder off the import path.
+            self._process = subprocess.Popen(
+                [sys.executable, "-P", "-m", "ess_dispatch.worker.solver_main", str(theirs.fileno())],
+                stdin=subprocess.PIPE,
+                pass_fds=[theirs.fileno()],
+                env=os.environ | _ONE_THREAD,
+                process_group=0,
+            )
+        self._link = Connection(ours.detach())
+        self._sender: threading.Thread | None = None
+
+    def _send(self, stored: StoredRequest) -> None:
+        with suppress(OSError):  # `receive` reports a process that died
+            self._link.send(stored)
