@@ -15,7 +15,7 @@ from numba.extending import register_jitable
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Compiled code here allocates nothing, so it can do without numba's runtime, which counts references to every array
-# passed between functions. It divides as numpy does, because a retention may underflow to 0.
+# passed between functions. No divisor can be 0, so it also does without Python's check for that.
 _OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy"}
 
 # numba drops a cached kernel when the kernel's own file changes, but not when the file of one of its helpers does.

@@ -9,9 +9,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ess_dispatch.arrays import Floats, Ints
+from ess_dispatch.arrays import Ints
 from ess_dispatch.solver.dp.compiling import kernel
-from ess_dispatch.solver.dp.periods import Periods
+from ess_dispatch.solver.dp.periods import MOVE, Moves, Periods
 from ess_dispatch.solver.dp.pieces import PIECE, Pieces
 from ess_dispatch.solver.dp.step import LISTS, MOST_GROWTH, step_back, subtract_minimum
 from ess_dispatch.solver.dp.thinning import thin
@@ -30,10 +30,10 @@ _SWEEP_SHARE = 0.8
 
 @dataclass(frozen=True, eq=False)
 class Pass:
-    """What a pass found. If time ran out there is no `energy`, and perhaps no bound."""
+    """What a pass found. If time ran out there are no `moves`, and perhaps no bound."""
 
     lower_bound: float
-    energy: Floats | None
+    moves: Moves | None
     thinned: bool
 
 
@@ -76,8 +76,8 @@ def run_pass(periods: Periods, final_value: float, budget: int, effort: Effort) 
     return Pass(bound, _walk_chunks(periods, chunks, budget, effort), thinned)
 
 
-def _walk_chunks(periods: Periods, chunks: list[_Chunk], budget: int, effort: Effort) -> Floats | None:
-    energy = np.empty(len(periods) - 1)
+def _walk_chunks(periods: Periods, chunks: list[_Chunk], budget: int, effort: Effort) -> Moves | None:
+    moves = np.empty(len(periods) - 1, MOVE)
     while chunks:
         chunk = chunks.pop()
         notes = chunk.notes
@@ -85,9 +85,9 @@ def _walk_chunks(periods: Periods, chunks: list[_Chunk], budget: int, effort: Ef
             if effort.seconds_left <= 0:
                 return None
             _, notes, _ = _sweep_chunk(periods, chunk.stop, chunk.checkpoint, budget)
-        walk(periods, chunk.first, chunk.stop, notes, chunk.marks, energy)
-        effort.progress(_SWEEP_SHARE + (1 - _SWEEP_SHARE) * chunk.stop / len(energy))
-    return energy
+        walk(periods, chunk.first, chunk.stop, notes, chunk.marks, moves)
+        effort.progress(_SWEEP_SHARE + (1 - _SWEEP_SHARE) * chunk.stop / len(moves))
+    return moves
 
 
 def _sweep_chunk(periods: Periods, stop: int, checkpoint: Pieces, budget: int) -> tuple[_Chunk, Pieces, Pieces]:

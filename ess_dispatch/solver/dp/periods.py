@@ -1,4 +1,8 @@
-"""The problem as the kernels read it: one record a period, in terms of Δe alone."""
+"""The problem as the kernels read it: one record a period, in terms of Δe alone.
+
+The kernels count energy from what an idle battery would hold. That changes no equation, and a store that dwarfs its
+power keeps its digits for the part that can move.
+"""
 
 from typing import Any
 
@@ -19,12 +23,25 @@ Periods = NDArray[Any]
 Period = Any
 
 
-def period_table(problem: Problem) -> Periods:
+# A kernel's schedule: each period's Δe, and the energy after it. Δe is not left to be found by subtraction, so that
+# idling is exactly 0 and full power is exactly the limit.
+MOVE = np.dtype([("change", np.float64), ("level", np.float64)], align=True)
+Moves = NDArray[Any]
+
+# Prices or sums of money closer than this share differ only by rounding, and the tie goes to idling.
+TIE = 4e-15
+
+
+def idle_energy(problem: Problem) -> Floats:
+    """What would be stored after each period if the battery did nothing."""
+    return problem.initial_energy * np.cumprod(problem.retention)
+
+
+def period_table(problem: Problem, idle: Floats) -> Periods:
     """The problem's periods. `low` and `high` enclose exactly the energies that some feasible schedule passes."""
     periods = np.zeros(len(problem) + 1, PERIOD)
-    periods["low"][0] = periods["high"][0] = problem.initial_energy
-    periods["low"][1:] = problem.min_energy
-    periods["high"][1:] = problem.max_energy
+    periods["low"][1:] = problem.min_energy - idle
+    periods["high"][1:] = problem.max_energy - idle
     periods["retention"][:-1] = problem.retention
     # No step can be longer than the store, and adding a far longer one to an energy would cost it its digits.
     periods["fall"][:-1] = np.minimum(problem.max_fall, 2 * problem.capacity)
@@ -34,14 +51,40 @@ def period_table(problem: Problem) -> Periods:
     return periods
 
 
-def energy_changes(problem: Problem, energy: Floats) -> Floats:
-    """Δe_t = e_t − retention_t e_{t−1}."""
-    return energy - problem.retention * np.concatenate(([problem.initial_energy], energy[:-1]))
-
-
 @helper
 def clamp(value: float, low: float, high: float) -> float:
     return min(max(value, low), high)
+
+
+@helper
+def magnitude(period: Period) -> float:
+    """The size of the energies before `period`, which sets the size of their rounding."""
+    size: float = max(abs(period.low), abs(period.high))
+    return size
+
+
+@helper
+def idle_slopes(buy: float, sell: float) -> tuple[float, float]:
+    """The slopes of the cost-to-go below which only charging can pay, and above which only discharging can."""
+    dearest, cheapest = max(buy, sell), min(buy, sell)
+    return -dearest - TIE * abs(dearest), -cheapest + TIE * abs(cheapest)
+
+
+@helper
+def kept_energy(periods: Periods, moves: Moves, t: int) -> float:
+    """What self-discharge leaves of the energy before period t."""
+    return periods[t].retention * moves[t - 1].level if t > 0 else 0.0
+
+
+@helper
+def move_toward(wanted: float, kept: float, periods: Periods, moves: Moves, t: int) -> None:
+    period, after = periods[t], periods[t + 1]
+    change = wanted - kept
+    if change > 0 and wanted >= kept + period.rise:
+        change, wanted = period.rise, kept + period.rise
+    elif change < 0 and wanted <= kept - period.fall:
+        change, wanted = -period.fall, kept - period.fall
+    moves[t].change, moves[t].level = change, clamp(wanted, after.low, after.high)
 
 
 # Forward, keep the energies that can be reached; backward, those from which the rest can be. A limit that is missed

@@ -1,6 +1,7 @@
 """Stage 1. With the chord in place of c_t on T⁻ every cost is convex, and so is the cost-to-go W.
 
-A convex W needs no values: it is a row of segments in order of slope, segment k starting at `edges[k]`.
+A convex W needs no values: it is a row of segments in order of slope, segment k lying between `edges[k]` and
+`edges[k + 1]`.
 """
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from ess_dispatch.arrays import Floats
 from ess_dispatch.errors import JobFailed
 from ess_dispatch.solver.dp.compiling import helper, kernel
-from ess_dispatch.solver.dp.periods import Period, Periods, clamp
+from ess_dispatch.solver.dp.periods import MOVE, Moves, Period, Periods, clamp, idle_slopes, kept_energy, move_toward
 from ess_dispatch.solver.engine import Effort
 from ess_dispatch.solver.problem import Problem
 
@@ -17,23 +18,24 @@ CHUNK_WORK = 20_000_000
 _PERIOD_WORK = 100
 
 
-def relaxed_energy(problem: Problem, periods: Periods, effort: Effort) -> Floats:
-    """The stored energy of an optimal solution of the LP."""
+def relaxed_moves(problem: Problem, periods: Periods, effort: Effort) -> Moves:
+    """The trajectory of an optimal solution of the LP."""
     length = len(problem)
     costs = _convex_slopes(problem)
     targets = np.empty((length, 2))
     # A period adds at most two segments. Rows are written in turn, the one from the other.
     edges, slopes = np.empty((2, 2, 2 * length + 2))
-    edges[length % 2, 0], slopes[length % 2, 0] = periods["low"][-1], -problem.final_value
+    edges[length % 2, :2] = periods["low"][-1], periods["high"][-1]
+    slopes[length % 2, 0] = -problem.final_value
     stop, first, last = length, 0, 1
     while stop > 0:
         if effort.seconds_left <= 0:
             raise JobFailed("time ran out before the first schedule was found; raise solver.time_limit_s", "time_limit")
         stop, first, last = _find_targets(periods, costs, stop, edges, slopes, first, last, targets, CHUNK_WORK)
         effort.progress(1 - stop / length)
-    energy = np.empty(length)
-    _follow_targets(periods, targets, energy)
-    return energy
+    moves = np.empty(length, MOVE)
+    _follow_targets(periods, targets, moves)
+    return moves
 
 
 def _convex_slopes(problem: Problem) -> Floats:
@@ -68,41 +70,36 @@ def _count_up_to(ordered: Floats, limit: float) -> int:
 
 @helper
 def _copy_moved(edges: Floats, slopes: Floats, shift: float, new_edges: Floats, new_slopes: Floats) -> int:
-    for k in range(len(edges)):
+    for k in range(len(slopes)):
         new_edges[k] = edges[k] + shift
-    for k in range(len(edges)):
+    for k in range(len(slopes)):
         new_slopes[k] = slopes[k]
-    return len(edges)
+    return len(slopes)
 
 
 # Where W falls faster than charging costs, charge; where it falls slower than discharging earns, discharge; between
-# the two, ties included, idle. So one period earlier the first kind of segment lies `rise` further left and the last
-# kind `fall` further right, and the period's own two segments fill the gaps.
+# the two, ties included, idle.
+@helper
+def _note_targets(edges: Floats, slopes: Floats, buy: float, sell: float, target: Floats) -> None:
+    steepest, gentlest = idle_slopes(buy, sell)
+    target[0], target[1] = edges[_count_below(slopes, steepest)], edges[_count_up_to(slopes, gentlest)]
+
+
+# So one period earlier the first kind of segment lies `rise` further left and the last kind `fall` further right, and
+# the period's own two segments fill the gaps. Joining equal slopes keeps W short where prices repeat.
 @helper
 def _add_period(
-    edges: Floats,
-    slopes: Floats,
-    high: float,
-    period: Period,
-    cost: Floats,
-    new_edges: Floats,
-    new_slopes: Floats,
-    target: Floats,
+    edges: Floats, slopes: Floats, period: Period, buy: float, sell: float, new_edges: Floats, new_slopes: Floats
 ) -> int:
-    count = len(edges)
-    idle = _count_below(slopes, -cost[1])
-    drain = _count_up_to(slopes, -cost[0])
-    target[0] = edges[idle] if idle < count else high
-    target[1] = edges[drain] if drain < count else high
-
-    size = _copy_moved(edges[:idle], slopes, -period.rise, new_edges, new_slopes)
-    new_edges[size], new_slopes[size] = target[0] - period.rise, -cost[1]
+    idle, drain = _count_below(slopes, -buy), _count_up_to(slopes, -sell)
+    size = _copy_moved(edges, slopes[:idle], -period.rise, new_edges, new_slopes)
+    new_edges[size], new_slopes[size] = edges[idle] - period.rise, -buy
     size += 1
-    if idle < drain and slopes[idle] == -cost[1]:
-        idle += 1  # the new segment swallows one of equal slope, which keeps W short on repeated prices
-    size += _copy_moved(edges[idle:drain], slopes[idle:], 0.0, new_edges[size:], new_slopes[size:])
-    if new_slopes[size - 1] != -cost[0]:
-        new_edges[size], new_slopes[size] = target[1], -cost[0]
+    if idle < drain and slopes[idle] == -buy:
+        idle += 1
+    size += _copy_moved(edges[idle:], slopes[idle:drain], 0.0, new_edges[size:], new_slopes[size:])
+    if new_slopes[size - 1] != -sell:
+        new_edges[size], new_slopes[size] = edges[drain], -sell
         size += 1
     return size + _copy_moved(edges[drain:], slopes[drain:], period.fall, new_edges[size:], new_slopes[size:])
 
@@ -110,14 +107,14 @@ def _add_period(
 # The segments are over what self-discharge leaves. Keep those in the feasible range, over the energy before the loss.
 @helper
 def _trim(edges: Floats, slopes: Floats, period: Period) -> tuple[int, int]:
-    retention = period.retention
-    first = _count_up_to(edges[1:], retention * period.low)
-    stop = max(_count_below(edges, retention * period.high), first + 1)
+    retention, count = period.retention, len(slopes)
+    first = _count_up_to(edges[1:count], retention * period.low)
+    stop = max(_count_below(edges[:count], retention * period.high), first + 1)
     if retention < 1:
         for k in range(first, stop):
             edges[k] = min(edges[k] / retention, period.high)
             slopes[k] *= retention
-    edges[first] = period.low
+    edges[first], edges[stop] = period.low, period.high
     return first, stop
 
 
@@ -138,27 +135,17 @@ def _find_targets(
     t = stop
     while t > 0 and work > 0:
         t -= 1
-        old, new = (t + 1) % 2, t % 2
-        count = _add_period(
-            edges[old][first:last],
-            slopes[old][first:last],
-            periods[t + 1].high,
-            periods[t],
-            costs[t],
-            edges[new],
-            slopes[new],
-            targets[t],
-        )
-        first, last = _trim(edges[new][:count], slopes[new], periods[t])
+        old_edges, old_slopes = edges[(t + 1) % 2][first:], slopes[(t + 1) % 2][first:last]
+        sell, buy = costs[t, 0], costs[t, 1]
+        _note_targets(old_edges, old_slopes, buy, sell, targets[t])
+        count = _add_period(old_edges, old_slopes, periods[t], buy, sell, edges[t % 2], slopes[t % 2])
+        first, last = _trim(edges[t % 2], slopes[t % 2][:count], periods[t])
         work -= count + _PERIOD_WORK
     return t, first, last
 
 
 @kernel
-def _follow_targets(periods: Periods, targets: Floats, energy: Floats) -> None:
-    level = periods[0].low
-    for t in range(len(energy)):
-        period, after = periods[t], periods[t + 1]
-        kept = period.retention * level
-        wanted = clamp(kept, targets[t, 0], targets[t, 1])
-        level = energy[t] = clamp(clamp(wanted, kept - period.fall, kept + period.rise), after.low, after.high)
+def _follow_targets(periods: Periods, targets: Floats, moves: Moves) -> None:
+    for t in range(len(moves)):
+        kept = kept_energy(periods, moves, t)
+        move_toward(clamp(kept, targets[t, 0], targets[t, 1]), kept, periods, moves, t)

@@ -8,7 +8,7 @@ the answer is their lower envelope.
 import numpy as np
 
 from ess_dispatch.solver.dp.compiling import helper
-from ess_dispatch.solver.dp.periods import Period
+from ess_dispatch.solver.dp.periods import Period, magnitude
 from ess_dispatch.solver.dp.pieces import Pieces, least_between, lower_envelope, value_at, write, write_part
 
 # The lists of candidates, shortest first, which is the cheapest order to merge them in.
@@ -16,7 +16,7 @@ CHARGE_TO_CORNER, DISCHARGE_TO_CORNER, IDLE, FULL_CHARGE, FULL_DISCHARGE = range
 LISTS = 5
 # n pieces give 3 (n + 1) stretches between candidates' ends, and each of the four merges may split every piece in two.
 MOST_GROWTH = 3 * 2**4
-# Energies closer than this share of the highest one differ only by rounding: by the order in which steps were added.
+# Energies closer than this share of the largest one differ only by rounding: by the order in which steps were added.
 SLIVER = 1e-14
 
 
@@ -80,13 +80,14 @@ def _corner(function: Pieces, k: int) -> tuple[float, float]:
 def _fit_to_range(envelope: Pieces, period: Period, out: Pieces) -> int:
     retention = period.retention
     lowest, highest = retention * period.low, retention * period.high
+    sliver = SLIVER * magnitude(period)
     size = 0
     start = period.low
     for k in range(len(envelope)):
         piece = envelope[k]
         is_last = k == len(envelope) - 1 or piece.end >= highest
         end = period.high if is_last else min(piece.end / retention, period.high)
-        if end - start > SLIVER * period.high or (is_last and size == 0):
+        if end - start > sliver or (is_last and size == 0):
             slope = piece.slope * retention
             least = least_between(piece, max(piece.start, lowest), min(piece.end, highest))
             if size > 0 and out[size - 1].slope == slope:

@@ -7,6 +7,22 @@ from ess_dispatch.solver.dp.pieces import Piece, Pieces, value_at, write, write_
 _SHARE_KEPT = 0.75
 # In money, and far below the rounding of the smallest battery's costs.
 _FINEST = 1e-30
+# Good schedules run along the valleys, so lowering one costs the bound far more than lowering a peak does.
+_VALLEY_SHARE = 1e-3
+
+
+# Rounding leaves steps between neighbours. Joining pieces adds their steps up and every period copies them, so left
+# alone they would double again and again. Each is closed at its lower side.
+@helper
+def _close_steps(function: Pieces) -> None:
+    at_start = value_at(function[0], function[0].start)
+    for k in range(len(function)):
+        piece = function[k]
+        at_end = value_at(piece, piece.end)
+        if k + 1 < len(function):
+            at_end = min(at_end, value_at(function[k + 1], piece.end))
+        piece.slope, piece.least = (at_end - at_start) / (piece.end - piece.start), min(at_start, at_end)
+        at_start = at_end
 
 
 # The chord under a peak.
@@ -44,7 +60,7 @@ def _thin_once(function: Pieces, tolerance: float) -> int:
         top += 1
         function[top] = function[k]
         while (top > 0 and _bridge(function[top - 1], function[top], tolerance)) or (
-            top > 1 and _undercut(function[top - 2], function[top - 1], function[top], tolerance)
+            top > 1 and _undercut(function[top - 2], function[top - 1], function[top], _VALLEY_SHARE * tolerance)
         ):
             top -= 1
     return top + 1
@@ -56,6 +72,7 @@ def thin(function: Pieces, budget: int, tolerance: float) -> tuple[int, float]:
 
     The search starts just under the last `tolerance`. Returns the number of pieces and the tolerance that it took.
     """
+    _close_steps(function)
     count = len(function)
     tolerance = max(tolerance / 4, _FINEST)
     while count > _SHARE_KEPT * budget:

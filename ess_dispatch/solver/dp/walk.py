@@ -1,22 +1,26 @@
 """Reads stage 2's schedule off the cost-to-go, first period first."""
 
-from ess_dispatch.arrays import Floats, Ints
+from ess_dispatch.arrays import Ints
 from ess_dispatch.solver.dp.compiling import helper, kernel
-from ess_dispatch.solver.dp.periods import Period, Periods, clamp
+from ess_dispatch.solver.dp.periods import (
+    TIE,
+    Moves,
+    Period,
+    Periods,
+    clamp,
+    idle_slopes,
+    kept_energy,
+    magnitude,
+    move_toward,
+)
 from ess_dispatch.solver.dp.pieces import Pieces, value_at, write_part
-
-# A move must gain more than this share of the money at stake. Less is rounding, and the tie goes to idling.
-TIE = 4e-15
 
 
 # Left of the stretch noted here W falls faster than either direction costs, so higher is better; right of it lower is
 # better. The walk needs nothing else of W, and the stretch is a small part of it.
 @helper
 def note_undecided(function: Pieces, period: Period, notes: Pieces) -> int:
-    steepest, gentlest = (
-        -max(period.charge_slope, period.discharge_slope),
-        -min(period.charge_slope, period.discharge_slope),
-    )
+    steepest, gentlest = idle_slopes(period.charge_slope, period.discharge_slope)
     first, stop = 0, len(function)
     while first < stop and function[first].slope < steepest:
         first += 1
@@ -47,37 +51,35 @@ def _piece_at(function: Pieces, energy: float) -> int:
 # Starts as near to idle as the stretch allows, then tries each corner in reach going up, and going down. So of equally
 # good moves in one direction the shortest wins.
 @helper
-def _best_level(stretch: Pieces, period: Period, kept: float) -> float:
+def _best_level(stretch: Pieces, period: Period, kept: float, energy_scale: float) -> float:
     lowest, highest = kept - period.fall, kept + period.rise
     best = clamp(kept, stretch[0].start, stretch[len(stretch) - 1].end)
     if not lowest <= best <= highest:
-        return clamp(best, lowest, highest)
+        return best
     nearest = _piece_at(stretch, best)
-    to_beat = value_at(stretch[nearest], best) + _cost(period, best - kept)
+    to_beat = value_at(stretch[nearest], best) + _price(period, best - kept) * (best - kept)
     for direction in (1, -1):
         k = nearest
         while 0 <= k < len(stretch) and stretch[k].start <= highest and stretch[k].end >= lowest:
             level = min(stretch[k].end, highest) if direction > 0 else max(stretch[k].start, lowest)
-            price = period.charge_slope if level > kept else period.discharge_slope
-            value = value_at(stretch[k], level)
+            price, value = _price(period, level - kept), value_at(stretch[k], level)
             total = value + price * (level - kept)
-            if total + TIE * (abs(value) + abs(price) * max(level, kept)) < to_beat:
+            if total + TIE * (abs(value) + abs(price) * energy_scale) < to_beat:
                 best, to_beat = level, total
             k += direction
     return best
 
 
 @helper
-def _cost(period: Period, change: float) -> float:
-    cost: float = change * (period.charge_slope if change > 0 else period.discharge_slope)
-    return cost
+def _price(period: Period, change: float) -> float:
+    price: float = period.charge_slope if change > 0 else period.discharge_slope
+    return price
 
 
 # The notes were written last period first: those of the k-th from the end lie between marks k and k + 1.
 @kernel
-def walk(periods: Periods, first: int, stop: int, notes: Pieces, marks: Ints, energy: Floats) -> None:
-    level = energy[first - 1] if first > 0 else periods[0].low
+def walk(periods: Periods, first: int, stop: int, notes: Pieces, marks: Ints, moves: Moves) -> None:
     for t in range(first, stop):
         stretch = notes[marks[stop - t - 1] : marks[stop - t]]
-        best = _best_level(stretch, periods[t], periods[t].retention * level)
-        level = energy[t] = clamp(best, periods[t + 1].low, periods[t + 1].high)
+        kept = kept_energy(periods, moves, t)
+        move_toward(_best_level(stretch, periods[t], kept, magnitude(periods[t + 1])), kept, periods, moves, t)
