@@ -1,0 +1,1 @@
+"""Benchmarks of the solver and of the service. `make bench` runs them."""
