@@ -1,6 +1,6 @@
 """The dispatch problem as frozen arrays. It knows no solver and no request."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 
 import numpy as np
@@ -18,6 +18,15 @@ class CycleLimit:
     field: str
     group: Ints
     budget_mwh: Floats
+
+    def used(self, taken_mwh: Floats) -> Floats:
+        """Each group's sum of `taken_mwh`, which has one entry a period."""
+        return np.bincount(self.group, taken_mwh, len(self.budget_mwh)).astype(np.float64)
+
+    def cut(self, first: int, stop: int) -> "CycleLimit":
+        """The limit on periods `first` up to `stop`. Groups are runs of periods, numbered in order from 0."""
+        group = self.group[first:stop]
+        return CycleLimit(self.field, group - group[0], self.budget_mwh[group[0] : group[-1] + 1])
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,3 +86,36 @@ class Problem:
     def slopes(self) -> tuple[Floats, Floats]:
         """The slopes of c_t(Δe), a period's cost with one flow only: for Δe < 0, then for Δe > 0."""
         return -self.discharge_cost * self.discharge_efficiency, self.charge_cost / self.charge_efficiency
+
+    @cached_property
+    def idle_headroom(self) -> Floats:
+        """z̄_t at Δe_t = 0, which is 1 / (1/P^ch + η/P^dc), or 0 where either limit is."""
+        both = self.max_discharge + self.efficiency * self.max_charge
+        return np.divide(self.max_charge * self.max_discharge, both, out=np.zeros(len(self)), where=both > 0) + 0.0
+
+    @cached_property
+    def energy_unit(self) -> float:
+        """The most that one period can move, in MWh: the yardstick of tolerances, whatever the battery's size."""
+        return min(self.capacity, float(max(self.max_rise.max(), self.max_fall.max()))) or self.capacity
+
+    @cached_property
+    def price_unit(self) -> float:
+        """A typical price. It is a median, so that one spike cannot make all other prices look like rounding."""
+        sizes = np.abs(np.concatenate([self.charge_cost, self.discharge_cost, [self.final_value]]))
+        sizes = sizes[sizes > 0]
+        middle = (len(sizes) - 1) // 2
+        return float(np.partition(sizes, middle)[middle]) if len(sizes) else 1.0
+
+    def cut(self, first: int, stop: int, initial_energy: float) -> "Problem":
+        """Periods `first` up to `stop`, entered with `initial_energy`. Only the true end is credited."""
+        part = slice(first, stop)
+        return replace(
+            self,
+            **{name: value[part] for name in _FIELDS if isinstance(value := getattr(self, name), np.ndarray)},
+            initial_energy=initial_energy,
+            final_value=self.final_value if stop == len(self) else 0.0,
+            cycle_limits=tuple(limit.cut(first, stop) for limit in self.cycle_limits),
+        )
+
+
+_FIELDS = [field.name for field in fields(Problem)]

@@ -1,0 +1,127 @@
+"""Engine `highs`: the paper's LP and partial MIP as they are written, for every model."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from pyomo.common.gc_manager import PauseGC
+
+from ess_dispatch.arrays import Bools, Floats
+from ess_dispatch.errors import Infeasible, JobFailed
+from ess_dispatch.solver.cycling import recover
+from ess_dispatch.solver.engine import Dispatch, Effort, Outcome
+from ess_dispatch.solver.highs.model import Scaled, add_modes, relaxed_model
+from ess_dispatch.solver.highs.session import Indexes, Session
+from ess_dispatch.solver.problem import Problem
+from ess_dispatch.solver.proof import cost
+
+# Budgets are raised by this many energy units to see what the next cycle earns, not what the last one did.
+NUDGE = 1e-5
+
+
+class HighsEngine:
+    """Solves one problem. Binaries are added for good, so a MIP is the last thing that it can solve."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+        self._scaled = Scaled(problem)
+        self.extra_cycle_values: dict[str, float] = {}
+        # For each cycle limit, what one more MWh in each of its budgets is worth to the last LP solved.
+        self.budget_prices: list[Floats] = []
+
+    def solve_relaxed(self, effort: Effort) -> Outcome:
+        """The LP's optimum. Raises Infeasible if the cycle limits leave none."""
+        if effort.seconds_left <= 0 or not self._session.solve_lp(effort):
+            raise _out_of_time()
+        outcome = Outcome(self._dispatch(), self._session.lp_bound() * self._scaled.money)
+        self.budget_prices = self._read_budget_prices()
+        self._value_extra_cycles(effort)
+        return outcome
+
+    def solve_with_modes(self, charging: Bools, effort: Effort) -> Dispatch | None:
+        """The LP's optimum with T⁻ held to charging where `charging`, and elsewhere to discharging, if one is found."""
+        stored, taken, _ = self._columns
+        negative, scaled = self._problem.negative, self._scaled
+        self._session.limit_columns(stored, np.where(negative & ~charging, 0.0, scaled.rise))
+        self._session.limit_columns(taken, np.where(negative & charging, 0.0, scaled.fall))
+        try:
+            if not self._session.solve_lp(effort):
+                return None
+            self.budget_prices = self._read_budget_prices()
+            return self._dispatch()
+        except Infeasible:
+            return None
+        finally:
+            self._session.limit_columns(stored, scaled.rise)
+            self._session.limit_columns(taken, scaled.fall)
+
+    def solve_exact(self, start: Dispatch, effort: Effort) -> Outcome:
+        problem = self._problem
+        columns = np.concatenate([*self._columns, self._hold(problem.negative)])
+        values = np.concatenate([*self._scaled.values(start), start.charge[problem.negative] > 0])
+        try:
+            found = self._session.solve_mip(effort, effort.deadline, (columns, values))
+        except JobFailed:
+            # `start` is a schedule whatever HiGHS says, and the LP has given it a bound.
+            found = False
+        if not found:
+            return Outcome(start, -np.inf)
+        best = self._dispatch()
+        if cost(problem, recover(problem, best)) > cost(problem, start):
+            best = start
+        return Outcome(best, self._session.mip_bound() * self._scaled.money)
+
+    def solve_full(self, effort: Effort, search_deadline: float) -> Outcome:
+        self._hold(np.ones(len(self._problem), dtype=np.bool_))
+        if effort.seconds_left <= 0 or not self._session.solve_mip(effort, search_deadline):
+            raise _out_of_time()
+        return Outcome(self._dispatch(), self._session.mip_bound() * self._scaled.money)
+
+    @cached_property
+    def _model(self) -> Any:
+        with PauseGC():
+            return relaxed_model(self._scaled)
+
+    @cached_property
+    def _session(self) -> Session:
+        with PauseGC():
+            return Session(self._model)
+
+    @cached_property
+    def _columns(self) -> list[Indexes]:
+        model = self._model
+        return [self._session.columns(each.values()) for each in (model.stored, model.taken, model.level)]
+
+    @cached_property
+    def _budget_rows(self) -> list[Indexes]:
+        return [self._session.rows(block.budget.values()) for block in self._model.cycles.values()]
+
+    def _hold(self, periods: Bools) -> Indexes:
+        """Give each of `periods` a binary, and return their columns."""
+        session = self._session
+        with PauseGC():
+            modes = add_modes(self._model, self._scaled, periods)
+            session.add(modes)
+        return session.columns(modes.u.values())
+
+    def _dispatch(self) -> Dispatch:
+        values = self._session.values()
+        return self._scaled.dispatch(*(values[columns] for columns in self._columns))
+
+    def _read_budget_prices(self) -> list[Floats]:
+        duals = self._session.duals() * self._scaled.money / self._problem.energy_unit
+        return [np.maximum(-duals[rows], 0.0) for rows in self._budget_rows]
+
+    def _value_extra_cycles(self, effort: Effort) -> None:
+        """A budget often ends just where a trade does. Its dual may then be the worth of the cycle on either side."""
+        problem = self._problem
+        for index, (limit, rows) in enumerate(zip(problem.cycle_limits, self._budget_rows, strict=True)):
+            budget = limit.budget_mwh / problem.energy_unit
+            self._session.limit_rows(rows, budget + NUDGE)
+            prices = self._read_budget_prices() if self._session.solve_lp(effort) else self.budget_prices
+            self._session.limit_rows(rows, budget)
+            self.extra_cycle_values[limit.field] = float(prices[index].sum()) * problem.capacity + 0.0
+
+
+def _out_of_time() -> JobFailed:
+    return JobFailed("time ran out before any schedule was found; raise solver.time_limit_s", "time_limit")
