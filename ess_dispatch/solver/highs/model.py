@@ -86,23 +86,20 @@ def relaxed_model(scaled: Scaled) -> Any:
 def add_modes(model: Any, scaled: Scaled, held: Bools) -> Any:
     """A block of `model` that holds each period in `held` to one flow: it charges if its u_t is 1.
 
-    With one flow, a period's charge must fit, and its discharge be there, before the period starts. Saying so cuts off
-    no schedule but much of the LP's cycling, and it keeps u_t's coefficients small however large the power.
+    One flow cannot move more than the energy limits leave room for. Saying so keeps u_t's coefficients small however
+    large the power, so that a u_t within HiGHS's tolerance of 0 carries no flow worth having.
     """
     problem = scaled.problem
-    floor = scaled.level(np.minimum(problem.min_energy, _before(problem, problem.min_energy))).tolist()
-    ceiling = scaled.level(np.maximum(problem.max_energy, _before(problem, problem.max_energy))).tolist()
-    room = np.subtract(ceiling, floor)
-    rise, fall = np.minimum(scaled.rise, room).tolist(), np.minimum(scaled.fall, room).tolist()
-    stored, taken, level = model.stored, model.taken, model.level
+    room = (problem.max_energy - _before(problem, problem.min_energy)) / problem.energy_unit
+    stock = (_before(problem, problem.max_energy) - problem.min_energy) / problem.energy_unit
+    rise, fall = np.clip(room, 0, scaled.rise).tolist(), np.clip(stock, 0, scaled.fall).tolist()
+    stored, taken = model.stored, model.taken
     periods = np.flatnonzero(held).tolist()
 
     model.modes = modes = Block()
     modes.u = Var(periods, domain=Binary)
     modes.charge = Constraint(periods, rule=lambda _, t: stored[t] - rise[t] * modes.u[t] <= 0)
     modes.discharge = Constraint(periods, rule=lambda _, t: taken[t] + fall[t] * modes.u[t] <= fall[t])
-    modes.fits = Constraint(periods, rule=lambda _, t: level[t] + taken[t] <= ceiling[t])
-    modes.is_there = Constraint(periods, rule=lambda _, t: level[t] - stored[t] >= floor[t])
     return modes
 
 

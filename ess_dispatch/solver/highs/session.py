@@ -31,6 +31,13 @@ OPTIONS = {
     "dual_feasibility_tolerance": 1e-9,
     "mip_feasibility_tolerance": 1e-8,
     "mip_abs_gap": 0.0,
+    # Few columns are binary and the LP is nearly right, but each restart and each sub-MIP goes over the whole horizon
+    # again. Without them a year of hourly prices takes about a third of the time.
+    "mip_allow_restart": False,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_heuristic_run_feasibility_jump": False,
 }
 # For a second try, before a failure is believed: limits that are only just met can trip presolve.
 LENIENT = {"presolve": "off", "primal_feasibility_tolerance": 1e-7, "mip_feasibility_tolerance": 1e-7}
