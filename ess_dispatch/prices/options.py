@@ -71,6 +71,7 @@ class ReadLimits:
     unpacked_bytes: int = 512 * 2**20
     rows: int = 5_000_000
     periods: int = 2_000_000
+    cpu_seconds: int = 60
 
 
 class Reading(BaseModel):
