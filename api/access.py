@@ -1,6 +1,5 @@
 """Who may ask. With keys, a key's owner; with no key ever made, only programs and pages on this machine."""
 
-from ipaddress import ip_address
 from urllib.parse import urlsplit
 
 from flask import g, request
@@ -8,15 +7,8 @@ from werkzeug.datastructures import WWWAuthenticate
 from werkzeug.exceptions import Forbidden, Unauthorized
 
 from ess_dispatch.api.context import service
+from ess_dispatch.hosts import is_loopback
 from ess_dispatch.models import keys
-
-
-def is_loopback(host: str) -> bool:
-    try:
-        address = ip_address(host)
-    except ValueError:
-        return host == "localhost"
-    return (getattr(address, "ipv4_mapped", None) or address).is_loopback
 
 
 def check_access(secret: str | None) -> None:

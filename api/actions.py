@@ -142,7 +142,7 @@ def _check_batch_size(batch: BatchRequest) -> None:
 def _store(
     table: type[JobRow | BatchRow], once: Idempotency | None, count: int, add: Callable[[Connection], str]
 ) -> str:
-    """Commit the rows, then call the workers. Of several requests that race with one key, the first one's rows stand."""
+    """Commit the rows, then call the workers. Of requests that race with one key, the first one's rows stand."""
     try:
         with service().database.write() as connection:
             new_id = add(connection)

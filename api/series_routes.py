@@ -12,7 +12,7 @@ from ess_dispatch.fields import Name
 from ess_dispatch.models import series
 from ess_dispatch.prices.options import ReadOptions
 from ess_dispatch.resources import Page, Series
-from ess_dispatch.table import Table, start_column
+from ess_dispatch.table import series_table
 
 routes = Routes("series")
 
@@ -55,8 +55,7 @@ def get_values(series_id: str, query: TableQuery) -> Response:
     """Read a series' prices, per MWh."""
     with service().database.read() as connection:
         prices = series.get_prices(connection, owner(), series_id)
-    table = Table({"start": start_column(prices.timeline), "hours": prices.timeline.hours, "price": prices.price})
-    return table_reply(table, query.format, series_id)
+    return table_reply(series_table(prices), query.format, series_id)
 
 
 def _uploaded_files() -> list[tuple[str, bytes]]:

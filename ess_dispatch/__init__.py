@@ -9,31 +9,53 @@ from typing import TYPE_CHECKING, Any
 from ess_dispatch.errors import DispatchError, FieldError, Infeasible, InvalidInput, JobFailed
 
 if TYPE_CHECKING:
+    from ess_dispatch.client.client import Client
+    from ess_dispatch.client.errors import AccessDenied, NotFound, ServiceError, ServiceUnavailable
+    from ess_dispatch.prices.reader import read_prices
     from ess_dispatch.request import JobRequest
+    from ess_dispatch.resources import Batch, Job, Series
     from ess_dispatch.result import Result, Solution
     from ess_dispatch.solver.run import solve
     from ess_dispatch.table import Table
 
 __version__ = "0.1.0"
 __all__ = [
+    "AccessDenied",
+    "Batch",
+    "Client",
     "DispatchError",
     "FieldError",
     "Infeasible",
     "InvalidInput",
+    "Job",
     "JobFailed",
     "JobRequest",
+    "NotFound",
     "Result",
+    "Series",
+    "ServiceError",
+    "ServiceUnavailable",
     "Solution",
     "Table",
+    "read_prices",
     "solve",
 ]
 
 # Loaded on first use, so that importing the package costs no numpy, Arrow or solver.
 _HOMES = {
+    "AccessDenied": "client.errors",
+    "Batch": "resources",
+    "Client": "client.client",
+    "Job": "resources",
     "JobRequest": "request",
+    "NotFound": "client.errors",
     "Result": "result",
+    "Series": "resources",
+    "ServiceError": "client.errors",
+    "ServiceUnavailable": "client.errors",
     "Solution": "result",
     "Table": "table",
+    "read_prices": "prices.reader",
     "solve": "solver.run",
 }
 

@@ -16,7 +16,8 @@ Item = TypeVar("Item")
 
 class JobError(BaseModel):
     code: str = Field(
-        description="infeasible, time_limit, solver_error, solver_crashed, out_of_memory, worker_lost or internal_error."
+        description="infeasible, time_limit, solver_error, solver_crashed, out_of_memory, "
+        "worker_lost or internal_error."
     )
     message: str
 
@@ -47,7 +48,8 @@ class Event(BaseModel):
     at: datetime
     attempt: int
     kind: str = Field(
-        description="queued, started, stage, lost, handed_back, cancel_requested, retried, succeeded, failed or cancelled."
+        description="queued, started, stage, lost, handed_back, cancel_requested, "
+        "retried, succeeded, failed or cancelled."
     )
     detail: str | None = Field(description="The worker for `started`, the name for `stage`, the cause for a failure.")
 

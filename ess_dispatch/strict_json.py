@@ -17,7 +17,7 @@ _MOST_STRINGS = 5_000_000
 
 
 def parse_json(data: bytes, max_depth: int = 16, max_values: int = 20_000_000) -> Any:
-    """The value in `data`, in UTF-8, -16 or -32. NaN and Infinity get through, so that validation can name the field."""
+    """The value in `data`, in UTF-8, -16 or -32. NaN and Infinity get through, for validation to name their field."""
     try:
         text = data.decode(json.detect_encoding(data))
     except UnicodeDecodeError as error:

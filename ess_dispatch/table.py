@@ -15,7 +15,7 @@ import pydantic_core
 from numpy.typing import NDArray
 
 from ess_dispatch.errors import invalid
-from ess_dispatch.series import Timeline
+from ess_dispatch.series import PriceSeries, Timeline
 
 TIMESTAMP = pa.timestamp("us", tz="UTC")
 
@@ -69,6 +69,10 @@ def file_format(path: Path) -> str:
 def start_column(timeline: Timeline) -> "pa.Array":
     """Each period's start, or nulls where there are no timestamps."""
     return pa.array(timeline.edges[:-1], TIMESTAMP) if timeline.start else pa.nulls(len(timeline), TIMESTAMP)
+
+
+def series_table(series: PriceSeries) -> Table:
+    return Table({"start": start_column(series.timeline), "hours": series.timeline.hours, "price": series.price})
 
 
 def to_json(table: Table) -> bytes:

@@ -31,6 +31,15 @@ def migrate(database: Database) -> str:
     return wanted
 
 
+def create_or_check(database: Database) -> None:
+    """Make the schema in a blank database. One with an older schema is left for `migrate`, as parts may be using it."""
+    with database.read() as connection:
+        found, _ = _revisions(database, connection)
+    if found is None:
+        migrate(database)
+    check_schema(database)
+
+
 def check_schema(database: Database) -> None:
     with database.read() as connection:
         found, wanted = _revisions(database, connection)

@@ -53,7 +53,7 @@ def celery_app(settings: Settings) -> Celery:
 
 def _broker_url(settings: Settings) -> str:
     if settings.broker_url is None:
-        raise invalid(f"{PREFIX}BROKER_URL", "is not set; only `ess-dispatch serve` brings a broker of its own")
+        raise invalid(f"{PREFIX}BROKER_URL", "is not set")
     url = settings.broker_url.get_secret_value()
     parts = urlsplit(url)
     if parts.scheme == "rediss" and "ssl_cert_reqs" not in parse_qs(parts.query):

@@ -1,0 +1,3 @@
+from ess_dispatch.cli.main import main
+
+main()

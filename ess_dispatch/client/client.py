@@ -1,0 +1,248 @@
+"""The Python client."""
+
+import math
+import os
+import time
+import uuid
+from collections.abc import Iterable, Iterator, Mapping
+from datetime import date
+from pathlib import Path
+from typing import Any, Self, TypeVar, overload
+from urllib.parse import quote
+
+import httpx
+from pydantic import BaseModel, ValidationError
+
+from ess_dispatch.client.encoding import Request, request_data, series_file, to_body
+from ess_dispatch.client.errors import ServiceError
+from ess_dispatch.client.progress import progress_bar, state_of
+from ess_dispatch.client.transport import Transport
+from ess_dispatch.errors import Infeasible, JobFailed, invalid
+from ess_dispatch.fields import plain, time_index
+from ess_dispatch.hosts import DEFAULT_URL
+from ess_dispatch.resources import Batch, Event, Job, Page, Series
+from ess_dispatch.table import Table, from_parquet
+
+Model = TypeVar("Model", bound=BaseModel)
+
+_POLL_S = 1.0
+_PAGE = 200
+
+
+class Client:
+    """A service's jobs, batches and series. Methods take these objects, or their ids.
+
+    `url` and `api_key` default to ESS_DISPATCH_URL and ESS_DISPATCH_API_KEY. While the service is away, each call is
+    repeated for `retry_s` seconds; a repeat never makes a second job.
+    """
+
+    def __init__(self, url: str | None = None, api_key: str | None = None, *, retry_s: float = 60) -> None:
+        self._transport = Transport(
+            url or os.environ.get("ESS_DISPATCH_URL") or DEFAULT_URL, api_key or os.environ.get("ESS_DISPATCH_API_KEY")
+        )
+        self.url = self._transport.url
+        self.retry_s = retry_s
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._transport.close()
+
+    def upload(self, prices: Any, *, name: str | None = None, **options: Any) -> Series:
+        """Store a price file, several files joined, or a pandas Series with a time index.
+
+        `options` say how to read it: `select`, `timezone`, `unit`, `stamps`, `fill` and the rest.
+        """
+        if time_index(prices) is not None:
+            content, timezone = series_file(prices)
+            files = [(str(prices.name or "prices"), content)]
+            options = {"timezone": timezone} | options
+        else:
+            paths = [prices] if isinstance(prices, str | os.PathLike) else list(prices)
+            if not paths or not all(isinstance(path, str | os.PathLike) for path in paths):
+                raise invalid("prices", "must be a file's path, a list of paths, or a pandas Series with a time index")
+            files = [(Path(path).name, Path(path).read_bytes()) for path in paths]
+        parts = [("file", (file_name.encode(errors="replace").decode(), content)) for file_name, content in files]
+        return self._get(Series, "/v1/series", "POST", files=parts, params=_query(name=name, **options))
+
+    def submit(self, request: Request, *, idempotency_key: str | None = None) -> Job:
+        """Queue a job, and return at once."""
+        return self._post(Job, "/v1/jobs", request_data(request), idempotency_key)
+
+    def submit_batch(
+        self, requests: Iterable[Request], *, name: str | None = None, idempotency_key: str | None = None
+    ) -> Batch:
+        """Queue a list of jobs, all or none."""
+        body = {"name": name, "jobs": [request_data(request) for request in requests]}
+        return self._post(Batch, "/v1/batches", body, idempotency_key)
+
+    def sweep(
+        self, base: Request, vary: Mapping[str, Any], *, name: str | None = None, idempotency_key: str | None = None
+    ) -> Batch:
+        """Queue `base` with every combination of the values in `vary`, such as {"storage.capacity_mwh": [1, 2, 4]}."""
+        sweep = {path: self._sweep_values(path, plain(values)) for path, values in vary.items()}
+        body = {"name": name, "base": request_data(base), "sweep": sweep}
+        return self._post(Batch, "/v1/batches", body, idempotency_key)
+
+    @overload
+    def wait(
+        self, work: Job, *, timeout: float | None = None, progress: bool | None = None, check: bool = True
+    ) -> Job: ...
+    @overload
+    def wait(
+        self, work: Batch, *, timeout: float | None = None, progress: bool | None = None, check: bool = True
+    ) -> Batch: ...
+    @overload
+    def wait(
+        self, work: str, *, timeout: float | None = None, progress: bool | None = None, check: bool = True
+    ) -> Job | Batch: ...
+    def wait(
+        self, work: Job | Batch | str, *, timeout: float | None = None, progress: bool | None = None, check: bool = True
+    ) -> Job | Batch:
+        """The job or batch once it has ended. Raises TimeoutError after `timeout` seconds, and the work goes on.
+
+        With `check`, a job that did not succeed raises JobFailed or Infeasible. A batch's members fail alone, in its
+        results. The progress bar shows by default in a terminal or notebook.
+        """
+        kind, path = _place(work)
+        deadline = time.monotonic() + (math.inf if timeout is None else timeout)
+        with progress_bar(progress) as show:
+            while True:
+                until = min(time.monotonic() + _POLL_S, deadline)
+                found: Job | Batch = self._get(kind, path, params={"wait": max(until - time.monotonic(), 0)})  # type: ignore[assignment]
+                show(state_of(found), found.progress)
+                if found.done:
+                    break
+                if time.monotonic() >= deadline:
+                    raise TimeoutError(f"{found.id} has not ended after {timeout:g} s: {state_of(found)}")
+                time.sleep(max(until - time.monotonic(), 0))  # a crowded service answers without waiting
+        if check and isinstance(found, Job):
+            raise_unless_succeeded(found)
+        return found
+
+    def cancel(self, work: Job | Batch | str) -> Job | Batch:
+        """Cancel a job, or every member of a batch that has not ended."""
+        kind, path = _place(work)
+        return self._get(kind, f"{path}/cancel", "POST")  # type: ignore[return-value]
+
+    def retry(self, batch: Batch | str) -> Batch:
+        """Run a batch's failed and cancelled members again."""
+        return self._get(Batch, f"{_path('batches', batch)}/retry", "POST")
+
+    def delete(self, work: Job | Batch | str) -> None:
+        """Delete a job or batch that has ended, with its tables."""
+        self._call("DELETE", _place(work)[1])
+
+    def job(self, job: Job | str) -> Job:
+        return self._get(Job, _path("jobs", job))
+
+    def batch(self, batch: Batch | str) -> Batch:
+        return self._get(Batch, _path("batches", batch))
+
+    def series(self, series: Series | str) -> Series:
+        return self._get(Series, _path("series", series))
+
+    def jobs(self, **filters: Any) -> Iterator[Job]:
+        """Every job that matches the filters of `GET /v1/jobs`, newest first unless `sort` says otherwise.
+
+        `limit` is the most jobs to yield.
+        """
+        return self._pages(Page[Job], "/v1/jobs", **filters)
+
+    def batches(self, *, limit: int | None = None) -> Iterator[Batch]:
+        return self._pages(Page[Batch], "/v1/batches", limit)
+
+    def all_series(self, *, limit: int | None = None) -> Iterator[Series]:
+        return self._pages(Page[Series], "/v1/series", limit)
+
+    def request(self, job: Job | str) -> dict[str, Any]:
+        """A job's input with its defaults filled in, fit to submit again."""
+        return dict(self._call("GET", f"{_path('jobs', job)}/request").json())
+
+    def events(self, job: Job | str) -> list[Event]:
+        """A job's attempts and stages, oldest first."""
+        items = self._call("GET", f"{_path('jobs', job)}/events").json()["items"]
+        return [Event.model_validate(item) for item in items]
+
+    def schedule(self, job: Job | str) -> Table:
+        return self._table(f"{_path('jobs', job)}/schedule")
+
+    def diagnostics(self, job: Job | str, stage: str | None = None) -> Table:
+        """κ, z and z̄ for each period of a stage; by default the LP."""
+        return self._table(f"{_path('jobs', job)}/diagnostics", stage=stage)
+
+    def results(self, batch: Batch | str) -> Table:
+        """A row a member, with the swept fields beside the figures."""
+        return self._table(f"{_path('batches', batch)}/results")
+
+    def values(self, series: Series | str) -> Table:
+        return self._table(f"{_path('series', series)}/values")
+
+    def history(self, **filters: Any) -> Table:
+        """The jobs that `jobs` would yield, as one table of figures."""
+        return self._table("/v1/jobs", **filters)
+
+    def _sweep_values(self, path: str, values: Any) -> Any:
+        """A list has no times, so prices with a time index are stored as series. Each then keeps its own times."""
+        if not (isinstance(values, list) and path.startswith(("market.", "backtest."))):
+            return values
+        return [value if time_index(value) is None else self.upload(value) for value in values]
+
+    def _call(self, method: str, path: str, **options: Any) -> httpx.Response:
+        return self._transport.call(method, path, self.retry_s, **options)
+
+    def _get(self, model: type[Model], path: str, method: str = "GET", **options: Any) -> Model:
+        response = self._call(method, path, **options)
+        try:
+            return model.model_validate_json(response.content)
+        except ValidationError as error:
+            raise ServiceError(f"{self.url} does not answer as ess-dispatch does", response.status_code) from error
+
+    def _post(self, model: type[Model], path: str, data: Any, key: str | None) -> Model:
+        headers = {b"Content-Type": b"application/json", b"Idempotency-Key": (key or uuid.uuid4().hex).encode()}
+        return self._get(model, path, "POST", content=to_body(data), headers=headers)
+
+    def _table(self, path: str, **options: Any) -> Table:
+        return from_parquet(self._call("GET", path, params=_query(format="parquet", **options)).content)
+
+    def _pages(self, model: type[Page[Model]], path: str, limit: int | None = None, **filters: Any) -> Iterator[Model]:
+        left = math.inf if limit is None else limit
+        while left > 0:
+            page = self._get(model, path, params=_query(limit=min(left, _PAGE), **filters))
+            yield from page.items
+            if page.next_cursor is None:
+                return
+            left, filters["cursor"] = left - len(page.items), page.next_cursor
+
+
+def raise_unless_succeeded(job: Job) -> None:
+    """For a job that has ended."""
+    if job.status == "cancelled":
+        raise JobFailed(f"{job.id} was cancelled", "cancelled")
+    if job.error:
+        raise (Infeasible if job.error.code == "infeasible" else JobFailed)(job.error.message, job.error.code)
+
+
+def is_batch(work: Job | Batch | str) -> bool:
+    return (work if isinstance(work, str) else work.id).startswith("bat_")
+
+
+def _place(work: Job | Batch | str) -> tuple[type[Job] | type[Batch], str]:
+    return (Batch, _path("batches", work)) if is_batch(work) else (Job, _path("jobs", work))
+
+
+def _path(collection: str, thing: Job | Batch | Series | str) -> str:
+    return f"/v1/{collection}/{quote(thing if isinstance(thing, str) else thing.id, safe='')}"
+
+
+def _query(**options: Any) -> dict[str, Any]:
+    def as_text(value: Any) -> Any:
+        if isinstance(value, Batch):
+            return value.id
+        return value.isoformat() if isinstance(value, date) else plain(value)
+
+    return {name: as_text(value) for name, value in options.items() if value is not None}

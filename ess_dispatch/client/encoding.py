@@ -1,0 +1,52 @@
+"""Requests as JSON, from dicts that may hold models, numpy arrays, pandas Series and stored series."""
+
+import json
+from collections.abc import Mapping
+from datetime import date
+from typing import Any
+
+import numpy as np
+from pydantic import BaseModel
+
+from ess_dispatch.errors import invalid
+from ess_dispatch.fields import plain, time_index, timing_of
+from ess_dispatch.request import JobRequest, Market
+from ess_dispatch.resources import Series
+from ess_dispatch.table import Table, to_parquet
+
+Request = Mapping[str, Any] | JobRequest
+
+
+def request_data(request: Request) -> Any:
+    """The request, with the times that a pandas index gives written into its market."""
+    if isinstance(request, Mapping) and isinstance(market := request.get("market"), dict):
+        return {**request, "market": Market._read_time_index(market)}
+    return request
+
+
+def to_body(data: Any) -> bytes:
+    """NaN and infinity are written as they are, so that the service's refusal can name their place."""
+    return json.dumps(data, default=_as_json, separators=(",", ":")).encode()
+
+
+def series_file(prices: Any) -> tuple[bytes, str | None]:
+    """A pandas Series with a time index as a price file, and the index's time zone."""
+    index = time_index(prices)
+    timing = timing_of(index, "prices")
+    hours = np.broadcast_to(timing.get("step_minutes", 60.0), len(index)) / 60
+    table = Table({"start": index, "hours": hours, "price": np.asarray(prices, dtype=np.float64)})
+    return to_parquet(table), timing.get("timezone")
+
+
+def _as_json(value: Any) -> Any:
+    if isinstance(value, Series):
+        return value.id
+    if isinstance(value, BaseModel):
+        return value.model_dump(mode="json", exclude_unset=True)
+    if isinstance(value, date):
+        return value.isoformat()
+    if isinstance(value, Mapping):
+        return dict(value)
+    if (listed := plain(value)) is value:
+        raise invalid("request", f"holds a {type(value).__name__}, which is no number, text, list or array")
+    return listed
