@@ -24,7 +24,7 @@ _PERIOD_WORK = 20
 NOTE_BYTES = 256 * 2**20
 CHECKPOINT_BYTES = 256 * 2**20
 _LEAST_ROOM = 256
-_MOST_PIECES = 2**17
+MOST_PIECES = 2**17
 _SWEEP_SHARE = 0.8
 
 
@@ -52,7 +52,7 @@ class _Chunk:
 
 def largest_budget(length: int) -> int:
     """The most pieces at which the checkpoints fit: there are length × pieces / CHUNK_WORK of that many pieces."""
-    return min(_MOST_PIECES, math.isqrt(CHECKPOINT_BYTES // PIECE.itemsize * CHUNK_WORK // length))
+    return min(MOST_PIECES, math.isqrt(CHECKPOINT_BYTES // PIECE.itemsize * CHUNK_WORK // length))
 
 
 def run_pass(periods: Periods, final_value: float, budget: int, effort: Effort) -> Pass:
@@ -102,8 +102,10 @@ def _sweep_chunk(periods: Periods, stop: int, checkpoint: Pieces, budget: int) -
         periods, stop, checkpoint, budget, room, CHUNK_WORK, lists, merged, notes, marks
     )
     marks = marks[: stop - first + 1]
+    # A slice would hold on to the whole block, and many chunks of that could exhaust the address space.
+    notes.resize(marks[-1], refcheck=False)
     chunk = _Chunk(first, stop, checkpoint, cost, thinned, marks, notes=None)
-    return chunk, notes[: marks[-1]], merged[2, :count].copy()
+    return chunk, notes, merged[2, :count].copy()
 
 
 # Goes back from period `stop` until `work` is spent or the function outgrows `room`. It is left in `merged[2]`.
