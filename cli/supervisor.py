@@ -43,7 +43,7 @@ class Part:
             self.command,
             env=self.environment,
             stdin=subprocess.DEVNULL,
-            stdout=sys.stderr,
+            stdout=subprocess.DEVNULL,
             pass_fds=self.descriptors,
             start_new_session=True,
             preexec_fn=die_with_parent,

@@ -2,9 +2,11 @@
 
 import logging
 import signal
+import warnings
 from types import FrameType
 
 from celery import signals
+from celery.exceptions import SecurityWarning
 
 from ess_dispatch.settings import Settings
 from ess_dispatch.worker.queue import TASK, celery_app
@@ -37,10 +39,16 @@ class _PoolProcess:
 
 def run_worker(settings: Settings) -> int:
     """Work until SIGTERM or Ctrl-C, and return the exit status."""
+    # Celery's warning about root is about pickled messages, and this worker takes only JSON.
+    warnings.filterwarnings("ignore", category=SecurityWarning)
     app = celery_app(settings)
     shutdown = Shutdown(settings.shutdown_grace_s)
     pool_process = _PoolProcess(settings, shutdown)
-    app.task(name=TASK)(lambda: pool_process.run_queued_jobs())
+
+    def run_queued_jobs() -> None:
+        pool_process.run_queued_jobs()
+
+    app.task(name=TASK)(run_queued_jobs)
     signals.worker_process_init.connect(pool_process.open, weak=False)
     signals.worker_process_shutdown.connect(pool_process.close, weak=False)
     signals.worker_shutting_down.connect(lambda **_: shutdown.begin(), weak=False)

@@ -1,0 +1,30 @@
+import pytest
+
+from tests.stack import Stack
+
+
+def pytest_addoption(parser):
+    parser.addoption("--no-skips", action="store_true", help="Fail any test that would be skipped.")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(item, call):
+    report = yield
+    if report.skipped and item.config.getoption("--no-skips"):
+        report.outcome, report.longrepr = "failed", f"skipped under --no-skips: {report.longrepr[-1]}"
+    return report
+
+
+@pytest.fixture(scope="session")
+def service(tmp_path_factory):
+    """A running `ess-dispatch serve` that tests share. They must not stop it, or make a key in it."""
+    with Stack(tmp_path_factory.mktemp("service")) as stack:
+        stack.serve()
+        yield stack
+
+
+@pytest.fixture
+def stack(tmp_path):
+    """A deployment of the test's own, with nothing started yet."""
+    with Stack(tmp_path) as stack:
+        yield stack
