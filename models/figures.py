@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Mapping, Sequence
-from typing import Any, get_args
+from typing import Any
 
 import pyarrow as pa
 from pydantic import BaseModel
@@ -16,9 +16,9 @@ _ARROW_TYPES = {float: pa.float64(), int: pa.int64(), bool: pa.bool_(), str: pa.
 def _scalar_fields(model: type[BaseModel]) -> dict[str, pa.DataType]:
     found = {}
     for name, field in model.model_fields.items():
-        kinds = set(get_args(field.annotation) or [field.annotation]) - {type(None)}
-        if len(kinds) == 1 and (kind := kinds.pop()) in _ARROW_TYPES:
-            found[name] = _ARROW_TYPES[kind]
+        for kind, arrow_type in _ARROW_TYPES.items():
+            if field.annotation in (kind, kind | None):
+                found[name] = arrow_type
     return found
 
 
