@@ -13,7 +13,7 @@ from ess_dispatch.solver.dp.periods import (
     magnitude,
     move_toward,
 )
-from ess_dispatch.solver.dp.pieces import Pieces, value_at, write_part
+from ess_dispatch.solver.dp.pieces import Pieces, value_at, write, write_part
 
 
 # Left of the stretch noted here W falls faster than either direction costs, so higher is better; right of it lower is
@@ -31,9 +31,22 @@ def note_undecided(function: Pieces, period: Period, notes: Pieces) -> int:
         corner = piece.end if first > 0 else piece.start
         write_part(notes[0], piece, corner, corner)
         return 1
+    buy, sell = period.charge_slope, period.discharge_slope
+    if buy >= sell and _slopes_between(function[first:stop], steepest, gentlest):
+        # No move within the stretch pays, and one piece says that as well as many.
+        write(notes[0], function[first].start, function[stop - 1].end, -(buy + sell) / 2, 0.0)
+        return 1
     for k in range(first, stop):
         notes[k - first] = function[k]
     return stop - first
+
+
+@helper
+def _slopes_between(function: Pieces, lowest: float, highest: float) -> bool:
+    inside = True
+    for k in range(len(function)):
+        inside &= lowest <= function[k].slope <= highest
+    return inside
 
 
 @helper
