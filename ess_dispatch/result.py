@@ -46,7 +46,7 @@ class Result(BaseModel):
     gap: float = Field(description="How far the objective may be from the optimum, relative to its size.")
     optimal: bool = Field(description="Whether the gap is proven to be within `mip_gap` over the whole horizon.")
     relaxed_objective: float | None = Field(description="The LP's cost, with both flows allowed at once.")
-    relaxation_gap: float | None = Field(description="objective − relaxed_objective: what the LP overstates.")
+    relaxation_gap: float | None = Field(description="The best known cost less the LP's: what the LP overstates.")
     relaxation_exact: bool | None = Field(description="Whether the LP's value can be reached; null if unproven.")
     engine: str = Field(description="The engine that ran: `dp`, `highs`, or `highs+dp` where both did.")
     periods: int

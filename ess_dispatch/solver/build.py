@@ -78,10 +78,9 @@ def cycle_limits(storage: Storage, timeline: Timeline) -> tuple[CycleLimit, ...]
     if storage.max_cycles_per_day is not None:
         day = days(timeline)
         # A period of several days has the budget of them all. The extra hour covers a change of the clocks.
-        whole_days = np.maximum((np.bincount(day, timeline.hours) + 1) // 24, 1)
-        budget = whole_days * storage.max_cycles_per_day * storage.capacity_mwh
-        limits.append(CycleLimit("max_cycles_per_day", day, budget))
+        cycle = np.maximum((np.bincount(day, timeline.hours) + 1) // 24, 1) * storage.capacity_mwh
+        limits.append(CycleLimit("max_cycles_per_day", day, storage.max_cycles_per_day * cycle, cycle))
     if storage.max_cycles_total is not None:
-        budget = np.array([storage.max_cycles_total * storage.capacity_mwh])
-        limits.append(CycleLimit("max_cycles_total", np.zeros(len(timeline), dtype=np.int64), budget))
+        one_group, cycle = np.zeros(len(timeline), dtype=np.int64), np.array([storage.capacity_mwh])
+        limits.append(CycleLimit("max_cycles_total", one_group, storage.max_cycles_total * cycle, cycle))
     return tuple(limits)

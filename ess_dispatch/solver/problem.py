@@ -18,6 +18,7 @@ class CycleLimit:
     field: str
     group: Ints
     budget_mwh: Floats
+    cycle_mwh: Floats  # what raising the field by 1 adds to each budget
 
     def used(self, taken_mwh: Floats) -> Floats:
         """Each group's sum of `taken_mwh`, which has one entry a period."""
@@ -26,7 +27,8 @@ class CycleLimit:
     def cut(self, first: int, stop: int) -> "CycleLimit":
         """The limit on periods `first` up to `stop`. Groups are runs of periods, numbered in order from 0."""
         group = self.group[first:stop]
-        return CycleLimit(self.field, group - group[0], self.budget_mwh[group[0] : group[-1] + 1])
+        groups = slice(group[0], group[-1] + 1)
+        return CycleLimit(self.field, group - group[0], self.budget_mwh[groups], self.cycle_mwh[groups])
 
 
 @dataclass(frozen=True, eq=False)

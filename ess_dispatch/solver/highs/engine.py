@@ -120,7 +120,7 @@ class HighsEngine:
             self._session.limit_rows(rows, budget + NUDGE)
             prices = self._read_budget_prices() if self._session.solve_lp(effort) else self.budget_prices
             self._session.limit_rows(rows, budget)
-            self.extra_cycle_values[limit.field] = float(prices[index].sum()) * problem.capacity + 0.0
+            self.extra_cycle_values[limit.field] = float((prices[index] * limit.cycle_mwh).sum()) + 0.0
 
 
 def _out_of_time() -> JobFailed:

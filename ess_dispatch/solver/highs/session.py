@@ -148,7 +148,10 @@ class Session:
 
     def _run_once(self, effort: Effort, clock: float) -> highspy.HighsModelStatus:
         self._set({"time_limit": clock + max(effort.seconds_left, 0.0)})
-        self._highs.run()
+        if self._highs.run() == highspy.HighsStatus.kError and self._highs.getModelStatus() == Status.kNotset:
+            # The caller's program has used HiGHS with another number of threads. 0 accepts that number.
+            self._set({"threads": 0})
+            self._highs.run()
         return self._highs.getModelStatus()
 
     def _set(self, options: dict[str, Any]) -> None:
