@@ -19,7 +19,7 @@ def pytest_runtest_makereport(item, call):
 def service(tmp_path_factory):
     """A running `ess-dispatch serve` that tests share. They must not stop it, or make a key in it."""
     with Stack(tmp_path_factory.mktemp("service")) as stack:
-        stack.serve()
+        stack.process = stack.serve()
         yield stack
 
 

@@ -3,7 +3,7 @@
 from typing import Any
 
 import httpx
-from tenacity import Retrying, retry_if_exception_type, stop_after_delay, wait_exponential_jitter
+from tenacity import Retrying, retry_if_exception_type, stop_after_delay, wait_exponential
 
 from ess_dispatch.client.errors import ServiceUnavailable, error_in
 from ess_dispatch.errors import invalid
@@ -35,7 +35,7 @@ class Transport:
         """Every call is safe to repeat: a submission carries an idempotency key, and an upload is kept by content."""
         retrying = Retrying(
             retry=retry_if_exception_type(ServiceUnavailable),
-            wait=wait_exponential_jitter(0.05, max=1, jitter=0.05),
+            wait=wait_exponential(0.05, max=1),
             stop=stop_after_delay(retry_s),
             reraise=True,
         )

@@ -1,0 +1,162 @@
+"""Time the running service: a small job, a sweep of designs, a long batch, and pages of history."""
+
+import argparse
+import statistics
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import psutil
+
+from benchmarks.baseline import solve_full_mip
+from benchmarks.history import page_times
+from benchmarks.solver import battery, market_of
+from ess_dispatch import Batch, read_prices
+from ess_dispatch.examples import synthetic_prices
+from ess_dispatch.series import PriceSeries
+from ess_dispatch.table import series_table
+from tests.samples import small
+from tests.stack import POSTGRES_URL, REDIS_URL, Stack, family
+
+WORKERS = 2
+MIP_TIME_LIMIT_S = 120
+
+
+@dataclass
+class Bench:
+    prices: PriceSeries
+    postgres_url: str | None = None
+
+    @cached_property
+    def full_mip(self) -> tuple[float, bool]:
+        """Its seconds, and whether it finished."""
+        answer = solve_full_mip({"storage": battery(), "market": market_of(self.prices)}, MIP_TIME_LIMIT_S)
+        return answer.seconds, answer.seconds < MIP_TIME_LIMIT_S
+
+    @contextmanager
+    def stack(self) -> Iterator[Stack]:
+        redis_url = REDIS_URL if self.postgres_url else None
+        settings: dict[str, Any] = {"workers": WORKERS, "api_processes": 2}
+        with tempfile.TemporaryDirectory() as folder, Stack(folder, self.postgres_url, redis_url, **settings) as stack:
+            yield stack
+
+    @contextmanager
+    def service(self) -> Iterator[tuple[Stack, psutil.Process]]:
+        """A service whose solvers have all warmed up."""
+        with self.stack() as stack:
+            process = stack.serve()
+            client = stack.client()
+            client.wait(client.submit_batch([small()] * 50), progress=False)
+            time.sleep(3)
+            yield stack, process
+
+
+def latency(bench: Bench) -> None:
+    with bench.service() as (stack, _):
+        client, seconds = stack.client(), []
+        for _ in range(200):
+            started = time.perf_counter()
+            client.wait(client.submit(small()), progress=False)
+            seconds.append(time.perf_counter() - started)
+            time.sleep(0.02)
+    median, slow = np.percentile(seconds, [50, 95]) * 1000
+    print(f"small job, submit to result: median {median:.1f} ms, 95th percentile {slow:.1f} ms")
+
+
+def sweep(bench: Bench) -> None:
+    mip_seconds, finished = bench.full_mip
+    with bench.service() as (stack, _):
+        client, path = stack.client(), Path(stack.folder, "prices.parquet")
+        series_table(bench.prices).save(path)
+        base = {"storage": {"power_mw": 1}, "market": {"price": client.upload(path)}}
+        vary = {
+            "storage.capacity_mwh": np.linspace(0.5, 8, 25),
+            "storage.round_trip_efficiency": np.linspace(0.8, 0.94, 8),
+            "storage.wear_cost_per_mwh": [0, 1, 2, 5, 10],
+        }
+        before, started = _stored_bytes(stack), time.perf_counter()
+        batch = _all_succeeded(client.wait(client.sweep(base, vary), progress=False))
+        seconds, stored = time.perf_counter() - started, _stored_bytes(stack) - before
+    each = seconds / batch.total
+    print(
+        f"sweep of {batch.total:,} designs: {seconds:.1f} s, {each * 1000:.1f} ms a job; "
+        f"one full MIP {mip_seconds:.2f} s{'' if finished else ' (unfinished)'}; ratio 1/{mip_seconds / each:.0f}; "
+        f"{stored / batch.total / 1000:.0f} kB stored a job"
+    )
+
+
+def long_batch(bench: Bench) -> None:
+    with bench.service() as (stack, process):
+        client, started = stack.client(), time.perf_counter()
+        batch = client.sweep(small(), {"storage.capacity_mwh": np.linspace(1, 100, 10_000)})
+        accepted = time.perf_counter()
+        client.wait(client.submit(small()), progress=False)
+        single, memory = time.perf_counter() - accepted, {}
+        while not (batch := client.batch(batch)).done:
+            memory.setdefault(int(batch.progress * 10), _memory_mb(process))
+            time.sleep(1)
+        seconds, at_end = time.perf_counter() - accepted, _memory_mb(process)
+    _all_succeeded(batch)
+    print(
+        f"batch of {batch.total:,}: accepted in {accepted - started:.2f} s, run in {seconds:.0f} s; "
+        f"a single job behind it took {single * 1000:.0f} ms; all processes held {memory[1]:.0f} MB a tenth "
+        f"of the way, {memory[5]:.0f} MB halfway and {at_end:.0f} MB at the end"
+    )
+
+
+def history(bench: Bench) -> None:
+    with bench.stack() as stack:
+        stack.migrate()
+        stack.start_broker()
+        stack.start_api()
+        times = page_times(stack, 100_000)
+    median = statistics.median(seconds for seconds, _ in times)
+    slowest = "; ".join(f"{seconds * 1000:.0f} ms for {query}" for seconds, query in times[:-4:-1])
+    print(f"page of history over 100,000 jobs, {len(times)} queries: median {median * 1000:.1f} ms; slowest {slowest}")
+
+
+def _all_succeeded(batch: Batch) -> Batch:
+    if batch.counts["succeeded"] != batch.total:
+        raise SystemExit(f"not every job succeeded: {batch.counts}")
+    return batch
+
+
+def _stored_bytes(stack: Stack) -> Any:
+    """The whole database, with its indexes."""
+    if "database_url" in stack.settings:
+        return stack.sql("SELECT pg_database_size(current_database())")[0][0]
+    return stack.sql("SELECT page_count * page_size FROM pragma_page_count, pragma_page_size")[0][0]
+
+
+def _memory_mb(process: psutil.Process) -> float:
+    return sum(each.memory_info().rss for each in family(process)) / 1e6
+
+
+CASES: dict[str, Callable[[Bench], None]] = {case.__name__: case for case in (latency, sweep, long_batch, history)}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("prices", nargs="*", help="a price file; default: a synthetic hourly year")
+    parser.add_argument("--case", action="append", choices=CASES, help="default: all")
+    parser.add_argument("--database", action="append", choices=("sqlite", "postgresql"), help="default: both")
+    arguments = parser.parse_args()
+    bench = Bench(read_prices(arguments.prices).series if arguments.prices else synthetic_prices())
+    for database in arguments.database or ("sqlite", "postgresql"):
+        print(f"\nThe service on {database}, {WORKERS} workers", flush=True)
+        if database == "postgresql" and not POSTGRES_URL:
+            print("not run: set ESS_TEST_POSTGRES_URL, and ESS_TEST_REDIS_URL for a Redis server too")
+            continue
+        bench.postgres_url = POSTGRES_URL if database == "postgresql" else None
+        for case in arguments.case or CASES:
+            CASES[case](bench)
+
+
+if __name__ == "__main__":
+    main()
