@@ -54,7 +54,7 @@ def plain(value: Any) -> Any:
 
 def time_index(value: Any) -> Any:
     """The time index of a pandas Series, or None for anything else."""
-    index = getattr(value, "index", None)
+    index: Any = getattr(value, "index", None)
     if hasattr(index, "to_timestamp") and hasattr(index, "asi8"):
         index = index.to_timestamp()
     return index if hasattr(index, "tz") else None

@@ -97,7 +97,7 @@ def filled_market(market: Market, horizon: Horizon) -> Market:
     """A copy of `market` with its defaults written out and its times in UTC."""
     name = horizon.timeline.timezone
     times = {field: to_utc(time, name) for field in ("start", "from_", "until") if (time := getattr(market, field))}
-    filled = {"timezone": name, "currency": horizon.currency, **times}
+    filled: dict[str, object] = {"timezone": name, "currency": horizon.currency, **times}
     if market.step_minutes is None and not (market.from_ or market.until):
         filled["step_minutes"] = horizon.timeline.uniform_step
     return market.model_copy(update=filled)

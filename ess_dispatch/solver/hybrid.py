@@ -56,4 +56,4 @@ class HybridEngine(HighsEngine):
 
 def _charging(guide: Dispatch, fallback: Dispatch) -> Bools:
     """The modes of `guide`, and where it idles, those of `fallback`."""
-    return (guide.charge > 0) | ((guide.discharge == 0) & (fallback.discharge == 0))
+    return np.where(guide.charge + guide.discharge > 0, guide.charge > 0, fallback.discharge == 0)

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -110,10 +111,13 @@ class Problem:
 
     def cut(self, first: int, stop: int, initial_energy: float) -> "Problem":
         """Periods `first` up to `stop`, entered with `initial_energy`. Only the true end is credited."""
-        part = slice(first, stop)
+        values = {name: getattr(self, name) for name in _FIELDS}
+        arrays: dict[str, Any] = {
+            name: each[first:stop] for name, each in values.items() if isinstance(each, np.ndarray)
+        }
         return replace(
             self,
-            **{name: value[part] for name in _FIELDS if isinstance(value := getattr(self, name), np.ndarray)},
+            **arrays,
             initial_energy=initial_energy,
             final_value=self.final_value if stop == len(self) else 0.0,
             cycle_limits=tuple(limit.cut(first, stop) for limit in self.cycle_limits),

@@ -11,7 +11,7 @@ _LOOP_BELOW = 128
 
 
 def carry(start: float, factor: Floats, step: Floats, cap: Floats) -> Floats:
-    """x_t = min(factor_t x_{t−1} + step_t, cap_t) for every t, from x = `start`.
+    """x_t = min(factor_t x_{t−1} + step_t, cap_t) for every t, from x = `start`. Caps must be finite.
 
     Two such steps in a row are again one such step. So neighbours are joined and the half-length problem is solved,
     which needs no compiled loop and adds up less rounding than one would.

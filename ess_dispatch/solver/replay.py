@@ -41,8 +41,9 @@ def _rules(storage: Storage, timeline: Timeline, schedule: Dispatch) -> Iterator
     charge_efficiency, discharge_efficiency = efficiencies(storage)
     taken = discharge * hours / discharge_efficiency
     retention = np.exp(np.log1p(-storage.self_discharge_per_day) / 24 * hours)
-    no_cap = np.broadcast_to(np.inf, len(hours))
-    energy = carry(initial_energy(storage), retention, charge * hours * charge_efficiency - taken, no_cap)
+    # `carry` needs a finite cap. A schedule that reaches this one has already broken a rule below.
+    cap = np.full(len(hours), 2 * storage.capacity_mwh)
+    energy = carry(initial_energy(storage), retention, charge * hours * charge_efficiency - taken, cap)
     yield "the energy balance", np.abs(energy - schedule.energy) <= slack
     yield "storage.min_energy_mwh", energy >= np.asarray(storage.min_energy_mwh) - slack
     yield "storage.max_energy_mwh", energy <= np.asarray(storage.max_energy_mwh) + slack

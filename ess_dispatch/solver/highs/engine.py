@@ -58,7 +58,7 @@ class HighsEngine:
     def solve_exact(self, start: Dispatch, effort: Effort) -> Outcome:
         problem = self._problem
         columns = np.concatenate([*self._columns, self._hold(problem.negative)])
-        values = np.concatenate([*self._scaled.values(start), start.charge[problem.negative] > 0])
+        values = np.concatenate([*self._scaled.values(start), start.charge[problem.negative] > 0], dtype=np.float64)
         try:
             found = self._session.solve_mip(effort, effort.deadline, (columns, values))
         except JobFailed:

@@ -151,4 +151,4 @@ def _add_cycle_limit(block: Any, model: Any, scaled: Scaled, limit: CycleLimit) 
 
 def _before(problem: Problem, limit: Floats) -> Floats:
     """ρ_t times the previous period's `limit`: where the store would be in period t with no flow."""
-    return problem.retention * np.concatenate([[problem.initial_energy], limit[:-1]])
+    return problem.retention * np.insert(limit[:-1], 0, problem.initial_energy)

@@ -48,7 +48,8 @@ class Session:
     """One HiGHS instance. It keeps its basis between solves, so a small change is solved quickly."""
 
     def __init__(self, model: Any) -> None:
-        self._highs = highspy.Highs()  # type: ignore[no-untyped-call]
+        # highspy's type hints leave out some of its methods.
+        self._highs: Any = highspy.Highs()  # type: ignore[no-untyped-call]
         self._set(OPTIONS)
         self._column: dict[int, int] = {}
         self._row: dict[int, int] = {}
@@ -114,7 +115,7 @@ class Session:
             self._run(effort, 0.0)
         finally:
             self._highs.cbMipInterrupt.clear()
-        return self._highs.getInfo().primal_solution_status == highspy.kSolutionStatusFeasible
+        return bool(self._highs.getInfo().primal_solution_status == highspy.kSolutionStatusFeasible)
 
     def values(self) -> Floats:
         return np.array(self._highs.getSolution().col_value)
@@ -132,7 +133,7 @@ class Session:
         return float((duals * side).sum() + (reduced * corner).sum() + self._offset)
 
     def mip_bound(self) -> float:
-        return self._highs.getInfo().mip_dual_bound
+        return float(self._highs.getInfo().mip_dual_bound)
 
     def _run(self, effort: Effort, clock: float) -> highspy.HighsModelStatus:
         status = self._run_once(effort, clock)
@@ -152,7 +153,7 @@ class Session:
             # The caller's program has used HiGHS with another number of threads. 0 accepts that number.
             self._set({"threads": 0})
             self._highs.run()
-        return self._highs.getModelStatus()
+        return Status(self._highs.getModelStatus())
 
     def _set(self, options: dict[str, Any]) -> None:
         for name, value in options.items():
