@@ -4,8 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from ess_dispatch import Infeasible, Solution, solve
+from ess_dispatch import Infeasible, JobRequest, Solution, solve
 from ess_dispatch.examples import synthetic_prices
+from ess_dispatch.horizon import resolve
+from ess_dispatch.solver.build import build_problem
+from ess_dispatch.solver.problem import Problem
 
 Request = dict[str, Any]
 
@@ -32,6 +35,11 @@ def summer(days: int, step_minutes: int = 60, **storage: Any) -> Request:
     return {"storage": battery | storage, "market": {"price": price.tolist(), "step_minutes": step_minutes}}
 
 
+def problem_of(request: Request) -> Problem:
+    checked = JobRequest.model_validate(request)
+    return build_problem(checked, resolve(checked, {}))
+
+
 def solve_with(request: Request, **solver: Any) -> Solution:
     return solve(request | {"solver": solver})
 
@@ -43,8 +51,14 @@ def solve_if_feasible(request: Request, **solver: Any) -> Solution | None:
         return None
 
 
+def solvers_for(request: Request) -> list[Request]:
+    """Each way of solving that applies. `auto` is `dp` unless there is a cycle limit."""
+    limited = any(name.startswith("max_cycles") for name in request["storage"])
+    return [{"engine": "auto" if limited else "dp"}, {"engine": "highs"}, {"method": "full_mip"}]
+
+
 def random_request(seed: int, periods: int | None = None, cycle_limits: bool = True) -> Request:
-    """About one in five cannot be met. Numbers are coarse, so that ties and limits met exactly are common."""
+    """About one in eight cannot be met. Numbers are coarse, so that ties and limits met exactly are common."""
     random = np.random.default_rng(seed)
     periods = periods or int(random.integers(1, 25))
     storage = _power(random, periods) | _energy(random, periods) | _losses(random)

@@ -1,0 +1,65 @@
+"""Requests whose answers are known: the project's own, other tools', and real market years."""
+
+import csv
+import json
+
+import pytest
+
+from ess_dispatch import JobFailed, solve
+from tests.shared_data import ROOT, SHARED, needs_shared
+from tests.solver.synthetic import solve_with, solvers_for
+
+SMALL = json.loads((ROOT / "tests/cases/small.json").read_text())
+
+
+def check(request, expected):
+    for solver in solvers_for(request):
+        if "error" in expected:
+            with pytest.raises(JobFailed) as failure:
+                solve_with(request, **solver)
+            assert failure.value.code == expected["error"]
+            continue
+        solution = solve_with(request, **solver)
+        assert solution.objective == pytest.approx(expected["objective"], rel=1e-6, abs=1e-6), (request, solver)
+        assert solution.optimal
+        assert not (solution.schedule["charge_mw"] * solution.schedule["discharge_mw"]).any()
+        if "engine" in solver:
+            assert solution.relaxed_objective == pytest.approx(expected["relaxed_objective"], rel=1e-6, abs=1e-6)
+
+
+def real_request(series, market, **storage):
+    with (SHARED / "series" / series).open() as file:
+        rows = list(csv.DictReader(file))
+    battery = {"capacity_mwh": 2, "power_mw": 1, "round_trip_efficiency": 0.92**2, "initial_energy_mwh": 1}
+    prices = {"price": [float(row["price"]) for row in rows], "start": rows[0]["timestamp"]}
+    return {"storage": battery | storage, "market": prices | market}
+
+
+@pytest.mark.parametrize("case", SMALL, ids=lambda case: case["name"])
+def test_a_small_case_gives_its_answer_on_every_engine(case):
+    check(case["request"], case)
+
+
+@needs_shared
+def test_other_tools_cases_give_their_answers_on_every_engine():
+    cases = json.loads((SHARED / "cases/peers.json").read_text())
+    assert cases
+    for case in cases:
+        check(case["request"], case["expect"])
+
+
+@needs_shared
+def test_highs_proves_the_german_year_with_457_binaries():
+    solution = solve_with(real_request("de_lu_dayahead_60min_2024.csv", {}), engine="highs")
+    assert solution.objective == pytest.approx(-75_620.44, abs=0.01)
+    assert solution.relaxed_objective == pytest.approx(-75_813.89, abs=0.01)
+    assert [stage.binaries for stage in solution.stages] == [0, 457, 0]
+    assert (solution.optimal, solution.relaxation_exact) == (True, False)
+
+
+@needs_shared
+def test_the_german_year_at_two_cycles_a_day_is_proven_by_both_engines_together():
+    request = real_request("de_lu_dayahead_60min_2024.csv", {"timezone": "Europe/Berlin"}, max_cycles_per_day=2)
+    solution = solve(request)
+    assert (solution.engine, solution.optimal) == ("highs+dp", True)
+    assert solution.objective == pytest.approx(solve_with(request, engine="highs").objective, rel=2e-6)

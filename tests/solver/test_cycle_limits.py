@@ -1,0 +1,79 @@
+import pytest
+
+from benchmarks.baseline import solve_full_mip, solve_lp
+from ess_dispatch import InvalidInput, solve
+from ess_dispatch.solver.highs.session import Session
+from tests.solver.synthetic import lossless, problem_of, solve_with, summer
+
+
+@pytest.mark.parametrize(
+    ("market", "periods_a_day"),
+    [
+        ({}, [24, 24, 2]),
+        ({"start": "2025-06-01T22:00Z"}, [2, 24, 24]),
+        ({"start": "2025-06-01T22:00Z", "timezone": "Europe/Berlin"}, [24, 24, 2]),
+        ({"start": "2025-06-01T00:00Z", "timezone": "+05:30"}, [19, 24, 7]),
+        ({"start": "2025-03-29T00:00", "timezone": "Europe/Berlin"}, [24, 23, 3]),
+        ({"start": "2025-10-25T00:00", "timezone": "Europe/Berlin"}, [24, 25, 1]),
+        ({"start": "2025-09-06T00:00", "timezone": "America/Santiago"}, [24, 23, 3]),  # midnight itself is skipped
+    ],
+)
+def test_days_are_calendar_days_on_the_markets_clock(market, periods_a_day):
+    (limit,) = problem_of(lossless([0] * 50, market, max_cycles_per_day=1)).cycle_limits
+    assert limit.group.tolist() == [day for day, periods in enumerate(periods_a_day) for _ in range(periods)]
+
+
+def test_a_limit_counts_what_leaves_the_store_not_what_reaches_the_grid():
+    solution = solve(lossless([0, 100], round_trip_efficiency=0.64, max_cycles_total=0.5))
+    assert (solution.cycles, solution.discharged_mwh) == pytest.approx((0.5, 0.4))
+
+
+def test_a_period_of_several_days_has_the_budget_of_them_all():
+    solution = solve(lossless([0, 10], {"step_minutes": 3 * 1440}, max_cycles_per_day=0.25))
+    assert (solution.cycles, solution.extra_daily_cycle_value) == pytest.approx((0.75, 30))
+
+
+def test_dp_refuses_a_cycle_limit_and_says_why():
+    with pytest.raises(InvalidInput, match=r"solver\.engine: dp cannot hold a cycle limit"):
+        solve_with(lossless([1, 2], max_cycles_total=1), engine="dp")
+
+
+@pytest.mark.parametrize("engine", ["auto", "highs"])
+@pytest.mark.parametrize(("cycles", "worth"), [(0, 100), (0.5, 100), (1, 60), (2, 20), (3, 0)])
+def test_the_extra_cycle_is_worth_the_next_spread_not_the_last(engine, cycles, worth):
+    request = lossless([0, 30, 0, 50, 0, 10], capacity_mwh=2, power_mw=2, max_cycles_total=cycles)
+    solution = solve_with(request, engine=engine)
+    assert solution.extra_total_cycle_value == pytest.approx(worth)
+    assert solution.extra_daily_cycle_value is None
+
+
+def test_the_extra_daily_cycle_is_the_slope_of_the_lps_profit():
+    request, looser = summer(4, max_cycles_per_day=1), summer(4, max_cycles_per_day=1.001)
+    slope = (solve_lp(request).objective - solve_lp(looser).objective) / 0.001
+    assert solve(request).extra_daily_cycle_value == pytest.approx(slope)
+    assert slope > 0
+
+
+def test_the_priced_bound_and_fixed_modes_prove_a_week_without_branching(monkeypatch):
+    monkeypatch.delattr(Session, "solve_mip")
+    request = summer(7, max_cycles_per_day=2.5)
+    solution = solve(request)
+    assert (solution.engine, solution.optimal, solution.relaxation_exact) == ("highs+dp", True, False)
+    assert solution.objective == pytest.approx(solve_full_mip(request, mip_gap=0).objective, rel=1e-6)
+    assert set(solution.versions) >= {"highspy", "pyomo", "numba"}
+
+
+def test_branching_closes_what_the_priced_bound_leaves(monkeypatch):
+    searches, solve_mip = [], Session.solve_mip
+    monkeypatch.setattr(Session, "solve_mip", lambda *arguments: searches.append(1) or solve_mip(*arguments))
+    request = lossless([], power_mw=25, max_charge_mw=0.3, capacity_mwh=2, initial_energy_mwh=2, max_cycles_total=0.5)
+    request["storage"]["final_energy_mwh"] = "free"
+    request["market"] = {"buy_price": [0, -20, -20], "sell_price": [10, 25, 42]}
+    solution = solve(request)
+    assert (searches, solution.optimal, solution.relaxation_exact) == ([1], True, False)
+    assert solution.objective == pytest.approx(-42)
+
+
+def test_a_clean_lp_needs_highs_alone():
+    solution = solve(lossless([0, 30, 0, 50], max_cycles_per_day=1))
+    assert (solution.engine, [stage.name for stage in solution.stages]) == ("highs", ["lp", "recovered"])

@@ -1,0 +1,71 @@
+"""docs/model.md and docs/method.md stay in step with the code."""
+
+import json
+import re
+
+import pytest
+
+from ess_dispatch import JobRequest, Result, solve
+from ess_dispatch.examples import paper_request
+from ess_dispatch.request import DEFAULT_ROUND_TRIP, DEFAULT_STEP_MINUTES, Backtest, Market, Solver, Storage
+from ess_dispatch.result import BacktestResult, MonthProfit, Stage
+from ess_dispatch.solver.diagnostics import CASES
+from ess_dispatch.validation import field_paths
+from tests.shared_data import ROOT
+
+MODEL, METHOD = ((ROOT / "docs" / page).read_text(encoding="utf-8") for page in ("model.md", "method.md"))
+SECTIONS = {"storage": Storage, "market": Market, "backtest": Backtest, "solver": Solver}
+
+
+def rows(heading, until):
+    """The other cells of each table row between two headings, by each name in its first cell."""
+    text = MODEL.partition(f"# {heading}\n")[2].partition(f"# {until}\n")[0]
+    table = [line[2:-2].split(" | ") for line in text.splitlines() if line.startswith("| `")]
+    return {name: cells for cells in table for name in re.findall("`(.+?)`", cells[0])}
+
+
+def test_every_field_of_the_request_has_a_row_with_a_unit_a_default_and_a_meaning():
+    documented = rows("The request", "The result")
+    assert set(documented) == set(field_paths(JobRequest)) - set(SECTIONS)
+    assert all(len(cells) == 4 and all(cells) for cells in documented.values())
+
+
+@pytest.mark.parametrize("section", SECTIONS)
+def test_defaults_and_per_period_marks_are_the_models(section):
+    documented = rows("The request", "The result")
+    schemas = SECTIONS[section].model_json_schema()["properties"]
+    for name, field in SECTIONS[section].model_fields.items():
+        first, _, default, _ = documented[f"{section}.{field.alias or name}"]
+        assert (default == "required") == field.is_required()
+        if not field.is_required() and field.default is not None:
+            assert json.loads(default.strip("`")) == field.default
+        schema = json.dumps(schemas[field.alias or name])
+        assert first.endswith("*") == ('"array"' in schema and '"string"' not in schema)
+
+
+def test_the_defaults_that_are_filled_in_later_are_the_codes():
+    documented = rows("The request", "The result")
+    assert float(documented["storage.round_trip_efficiency"][2]) == DEFAULT_ROUND_TRIP
+    assert float(documented["market.step_minutes"][2]) == DEFAULT_STEP_MINUTES
+
+
+def test_every_field_of_the_result_is_explained():
+    documented = rows("The result", "The schedule")
+    assert set(documented) == {*Result.model_fields, *(f"backtest.{name}" for name in BacktestResult.model_fields)}
+    for name, entry in (("stages", Stage), ("monthly_profit", MonthProfit)):
+        assert set(entry.model_fields) <= set(re.findall("`(.+?)`", documented[name][1]))
+
+
+def test_every_column_and_case_is_explained():
+    solution = solve(paper_request())
+    assert list(rows("The schedule", "A stage's diagnostics")) == solution.schedule.columns
+    assert list(rows("A stage's diagnostics", "Requests that cannot be met")) == solution.diagnostics().columns
+    assert tuple(re.findall(r"\| (cycling .+) \|", METHOD)) == CASES
+
+
+@pytest.mark.parametrize("page", [MODEL, METHOD], ids=["model", "method"])
+def test_the_example_runs_and_what_it_asserts_holds(page):
+    (example,) = re.findall("```python\n(.+?)```", page, re.DOTALL)
+    names = {}
+    exec(example, names)
+    assert names["solution"].optimal

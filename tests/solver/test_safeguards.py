@@ -1,0 +1,104 @@
+"""A faulty engine must not get a wrong schedule, or a false proof, past the checks."""
+
+import math
+import re
+import subprocess
+import sys
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from ess_dispatch import JobFailed, JobRequest, solve
+from ess_dispatch.examples import paper_request
+from ess_dispatch.horizon import resolve
+from ess_dispatch.solver.engine import Dispatch, Outcome
+from ess_dispatch.solver.highs import session
+from ess_dispatch.solver.highs.engine import HighsEngine
+from ess_dispatch.solver.proof import Proof
+from ess_dispatch.solver.replay import replay
+from tests.solver.synthetic import lossless
+
+TRADE = Dispatch(np.array([1.0, 0]), np.array([0, 1.0]), np.array([1.0, 0]))
+
+
+@pytest.mark.parametrize(
+    ("storage", "change", "broken"),
+    [
+        ({}, {"discharge": [1e-12, 1]}, "the rule of one flow a period in period 1"),
+        ({}, {"charge": [math.nan, 0]}, "storage.power_mw in period 1"),
+        ({}, {"charge": [-1, 0]}, "storage.power_mw in period 1"),
+        ({"max_discharge_mw": [1, 0.9]}, {}, "storage.max_discharge_mw in period 2"),
+        ({"round_trip_efficiency": 0.99}, {}, "the energy balance in period 1"),
+        ({"self_discharge_per_day": 0.01}, {}, "the energy balance in period 2"),
+        ({"min_energy_mwh": [0, 0.1]}, {}, "storage.min_energy_mwh in period 2"),
+        ({"max_energy_mwh": 0.9}, {}, "storage.max_energy_mwh in period 1"),
+        ({"final_energy_mwh": {"min": 0.1}}, {}, "storage.final_energy_mwh in period 2"),
+        ({}, {"discharge": [0, 0.9], "energy": [1, 0.1]}, "storage.final_energy_mwh in period 2"),
+        ({"max_cycles_per_day": 0.9}, {}, "storage.max_cycles_per_day"),
+        ({"max_cycles_total": 0.9}, {}, "storage.max_cycles_total"),
+    ],
+)
+def test_the_replay_names_the_rule_that_a_schedule_breaks(storage, change, broken):
+    request = JobRequest.model_validate(lossless([1, 2], **storage))
+    schedule = replace(TRADE, **{name: np.array(values) for name, values in change.items()})
+    with pytest.raises(JobFailed, match=re.escape(f"breaks {broken}")):
+        replay(request.storage, resolve(request, {}).timeline, schedule)
+
+
+def test_an_engines_impossible_schedule_is_withheld(monkeypatch):
+    monkeypatch.setattr(HighsEngine, "solve_relaxed", lambda self, effort: Outcome(TRADE, -1.0))
+    with pytest.raises(JobFailed, match="withheld") as failure:
+        solve(lossless([1, 2], max_energy_mwh=0.5) | {"solver": {"engine": "highs"}})
+    assert failure.value.code == "solver_error"
+
+
+def test_a_bound_that_the_schedule_refutes_proves_nothing(monkeypatch):
+    monkeypatch.setattr(HighsEngine, "solve_exact", lambda self, start, effort: Outcome(start, 0.0))
+    solution = solve(paper_request())
+    assert solution.lower_bound == pytest.approx(solution.relaxed_objective)
+    assert (solution.optimal, solution.relaxation_exact) == (False, None)
+
+
+def test_a_failed_search_still_gives_the_lps_schedule(monkeypatch):
+    def fail(*arguments):
+        raise JobFailed("HiGHS stopped", "solver_error")
+
+    monkeypatch.setattr(session.Session, "solve_mip", fail)
+    solution = solve(paper_request())
+    assert (solution.optimal, solution.lower_bound) == (False, pytest.approx(-35.5919, abs=1e-4))
+
+
+@pytest.mark.parametrize(
+    ("objective", "bound", "gap", "exact"),
+    [(-10, -10, 0, True), (-10 + 1e-10, -10, 0, True), (-8, -10, 0.2, None), (-8, -9, 1 / 9, False), (0, -9, 1, False)],
+)
+def test_the_gap_and_the_verdict_against_an_lp_of_minus_10(objective, bound, gap, exact):
+    proof = Proof(objective, bound, rounding=1e-9)
+    assert proof.gap == pytest.approx(gap, abs=0)
+    assert proof.relaxation_exact(-10) is exact
+
+
+def test_an_option_that_highs_does_not_know_is_an_error(monkeypatch):
+    monkeypatch.setitem(session.OPTIONS, "mip_relative_gap", 0.1)
+    with pytest.raises(JobFailed, match="HiGHS refused"):
+        solve(paper_request())
+
+
+def test_highs_solves_quietly_in_a_program_that_has_run_it_on_two_threads():
+    code = """
+import ess_dispatch, ess_dispatch.examples, highspy
+theirs = highspy.Highs()
+theirs.setOptionValue("output_flag", False)
+theirs.setOptionValue("threads", 2)
+theirs.addVar(0, 1)
+theirs.run()
+print(round(ess_dispatch.solve(ess_dispatch.examples.paper_request()).objective, 4))
+"""
+    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "-30.49\n"
+
+
+def test_the_replay_passes_a_store_that_forgets_its_start_entirely():
+    # Over so many days the share that is left of the initial energy underflows to 0.
+    request = lossless([1, 500] * 20_000, {"step_minutes": 1440}, self_discharge_per_day=0.99)
+    assert solve(request).profit == pytest.approx(20_000 * (5 - 1))
