@@ -20,8 +20,7 @@ from ess_dispatch.prices.sheet import Sheet, Source
 from ess_dispatch.prices.unpack import named
 
 _INTERPRETER_BYTES = 256 * 2**20
-# Arrow would import pandas if it found it, which takes longer than most files do.
-_PROGRAM = f"import sys; sys.modules['pandas'] = None; from {__name__} import serve; serve()"
+_PROGRAM = f"from {__name__} import serve; serve()"
 # Thread pools and Arrow's own allocator reserve memory that would count against the cap.
 _LEAN = {"ARROW_DEFAULT_MEMORY_POOL": "system", "OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
 
@@ -49,9 +48,18 @@ def confined_sheets(sources: Sequence[Source], budget: Budget) -> list[Sheet]:
     return answer
 
 
+class _WithoutPandas:
+    """Arrow imports pandas if it finds it, which takes longer than reading most files does."""
+
+    def find_spec(self, name: str, path: object = None, target: object = None) -> None:
+        if name == "pandas":
+            raise ModuleNotFoundError(name)
+
+
 def serve() -> None:
     """The child: sources on standard input, and sheets or a refusal on standard output."""
     sources, limits = pickle.load(sys.stdin.buffer)
+    sys.meta_path.insert(0, _WithoutPandas())
     _cap(limits)
     budget = Budget(limits)
     answer: list[Sheet] | InvalidInput

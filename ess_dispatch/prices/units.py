@@ -16,8 +16,18 @@ _MONEY: dict[str, tuple[str | None, int]] = {
     **dict.fromkeys(["p", "pence", "gbx"], ("GBP", 100)),
     **dict.fromkeys(["c", "¢", "cent", "cents", "øre", "ore"], (None, 100)),
     **dict.fromkeys(["rp", "rappen"], ("CHF", 100)),
-    "us$": ("USD", 1), "a$": ("AUD", 1), "au$": ("AUD", 1), "nz$": ("NZD", 1), "c$": ("CAD", 1), "r$": ("BRL", 1),
-    "zł": ("PLN", 1), "kc": ("CZK", 1), "yen": ("JPY", 1), "円": ("JPY", 1), "kr": (None, 1), "¥": (None, 1),
+    "us$": ("USD", 1),
+    "a$": ("AUD", 1),
+    "au$": ("AUD", 1),
+    "nz$": ("NZD", 1),
+    "c$": ("CAD", 1),
+    "r$": ("BRL", 1),
+    "zł": ("PLN", 1),
+    "kc": ("CZK", 1),
+    "yen": ("JPY", 1),
+    "円": ("JPY", 1),
+    "kr": (None, 1),
+    "¥": (None, 1),
 }
 _PER_MWH = {"mwh": 1, "mwhe": 1, "mwhr": 1, "kwh": 1000, "wh": 1_000_000}
 _TOKEN = re.compile(r"(?<![a-z])(?:us|au|nz|[acr])\$|[€£$¢¥円]|[^\W\d_]+")

@@ -1,0 +1,64 @@
+"""How long each period lasts: telling a change of step from missing rows."""
+
+import numpy as np
+
+from ess_dispatch.arrays import Ints
+from ess_dispatch.clock import MINUTE_US
+from ess_dispatch.errors import invalid
+from ess_dispatch.prices.frame import Places
+from ess_dispatch.prices.spelling import DAY_US, HOUR_US, SECOND_US
+from ess_dispatch.prices.zones import changes
+
+_MARKET_STEPS = np.array([1, 5, 10, 15, 30, 60]) * MINUTE_US
+# Fewer equal gaps than this, in the middle of a file, are more likely missing rows than a new step.
+_LEAST_RUN = 12
+
+
+def lengths_from_gaps(instants: Ints, ends: bool, step: int | None, places: Places) -> Ints:
+    """The length of each period of sorted, different `instants`. It falls short of the next where rows are missing."""
+    gaps = np.diff(instants)
+    if step:
+        if (short := np.flatnonzero(gaps < step)).size and step < DAY_US:
+            found = f"{places.name(short[0] + 1)} is {minutes(gaps[short[0]])} minutes after the row before"
+            raise invalid("step_minutes", f"is {minutes(step)}, but {found}; leave it out to use the file's own step")
+        steps = np.full(len(instants), step)
+    elif not gaps.size:
+        raise invalid("step_minutes", "is required: one row does not show how long its period lasts")
+    else:
+        steps = _local_steps(gaps)
+        steps = np.append(steps, steps[-1])
+    # A stamp off the grid, a 25-hour day or a long month makes an uneven period, and leaves no room for another.
+    spans = np.where((gaps < 2 * steps[:-1] - steps[:-1] // 8), gaps, steps[:-1])
+    return np.append(steps[0], spans) if ends else np.append(spans, steps[-1])
+
+
+def _local_steps(gaps: Ints) -> Ints:
+    """For each gap, the step that the file keeps to around it."""
+    values, counts = np.unique(gaps, return_counts=True)
+    usual = values[counts.argmax()]
+    firsts = np.flatnonzero(np.diff(gaps, prepend=0))
+    sizes, run_gaps = np.diff(firsts, append=len(gaps)), gaps[firsts]
+    least = np.full(len(firsts), _LEAST_RUN)
+    least[[0, -1]] = 2
+    settled = np.flatnonzero((run_gaps == usual) | (np.isin(run_gaps, _MARKET_STEPS) & (sizes >= least)))
+    latest = settled[np.maximum(np.searchsorted(settled, np.arange(len(firsts)), side="right") - 1, 0)]
+    return np.repeat(run_gaps[latest], sizes)
+
+
+def mend_stated(stated: Ints, inferred: Ints, starts: Ints, clock: str) -> Ints:
+    """Lengths from a file's own ends, except where a clock change garbles them or they stop a tick short."""
+    rules = changes(clock, starts)
+    after = rules.offset(starts + np.maximum(stated, 0))
+    garbled = (stated <= 0) | ((rules.offset(starts) != after) & (np.abs(stated - inferred) == HOUR_US))
+    inclusive = np.isin(inferred - stated, (1, 1000, SECOND_US, MINUTE_US)) & (inferred % (5 * MINUTE_US) == 0)
+    return np.where(garbled | inclusive, inferred, stated)
+
+
+def whole_day(start: int, length: int, clock: str) -> int:
+    """The last of a series of days, which lasts until the same time on the clock."""
+    before, after = changes(clock, edges := np.array([start, start + length])).offset(edges)
+    return int(length + before - after)
+
+
+def minutes(micros: int) -> str:
+    return f"{micros / MINUTE_US:g}"
