@@ -107,7 +107,8 @@ class Session:
             if search.seconds_left <= 0 and math.isfinite(event.data_out.mip_primal_bound):
                 event.interrupt()
 
-        self._set({"mip_rel_gap": effort.mip_gap})
+        # HiGHS can stop right on its gap, and rounding must not then put ours above `mip_gap`.
+        self._set({"mip_rel_gap": 0.99 * effort.mip_gap})
         if start:
             _check(self._highs.setSolution(len(start[0]), *start))
         self._highs.cbMipInterrupt.subscribe(watch)
