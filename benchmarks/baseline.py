@@ -9,7 +9,7 @@ import time
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
-from typing import Any
+from typing import Any, cast
 from zoneinfo import ZoneInfo
 
 import highspy
@@ -159,7 +159,7 @@ def _model(battery: _Battery, binaries: bool) -> Any:
 
 
 def _run(battery: _Battery, binaries: bool, options: dict[str, Any]) -> Answer:
-    highs: Any = highspy.Highs()
+    highs = cast(Any, highspy).Highs()
     for name, value in ({"output_flag": False, "threads": 1} | options).items():
         if highs.setOptionValue(name, value) != highspy.HighsStatus.kOk:
             raise ValueError(f"HiGHS refuses the option {name}={value!r}")

@@ -20,7 +20,7 @@ Request = dict[str, Any]
 Value = TypeVar("Value")
 
 # A solve is repeated until either is reached, and the run with the median CPU time is reported.
-ENOUGH_SECONDS = 5.0
+ENOUGH_SECONDS = 10.0
 ENOUGH_RUNS = 25
 # A power below this, in MW, is a solver's rounding.
 NO_FLOW = 1e-6
@@ -93,7 +93,7 @@ def answer(contenders: Mapping[str, Callable[[Request], Figures]]) -> None:
     runs: list[Figures] = []
     while len(runs) < ENOUGH_RUNS and sum(run.cpu_seconds for run in runs) < ENOUGH_SECONDS:
         runs.append(contender(request))
-    median = sorted(runs, key=lambda run: run.cpu_seconds)[len(runs) // 2]
+    median = sorted(runs, key=lambda run: run.cpu_seconds)[(len(runs) - 1) // 2]
     exchange.write_text(json.dumps(asdict(replace(median, peak_mb=_peak_mb(), runs=len(runs)))))
 
 

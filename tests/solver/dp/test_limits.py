@@ -77,6 +77,20 @@ def test_a_larger_budget_gives_a_much_closer_bound():
     assert 0 < whole.lower_bound - fine.lower_bound < (whole.lower_bound - coarse.lower_bound) / 20
 
 
+def test_rounding_does_not_lift_the_bound_over_thousands_of_thinned_periods():
+    storage = {"capacity_mwh": 20, "power_mw": 1, "round_trip_efficiency": 0.8, "initial_energy_mwh": 1}
+    request = {"storage": storage | {"self_discharge_per_day": 0.01}, "market": {"price": [-50.0] * 5000}}
+    problem, reached = problem_of(request), solve(request | {"solver": {"mip_gap": 1e-3}}).objective
+    for budget in (32, 64, 128, 256):
+        assert 0 < reached - one_pass(problem, budget).lower_bound < 2e-3 * abs(reached)
+
+
+def test_steps_that_coincide_but_for_rounding_add_no_pieces():
+    storage = {"capacity_mwh": 2, "power_mw": 1, "charge_efficiency": 0.92, "discharge_efficiency": 0.92}
+    problem = problem_of({"storage": storage, "market": {"price": [-50.0] * 3000, "step_minutes": 5}})
+    assert not one_pass(problem, 64).thinned
+
+
 def test_the_budget_grows_until_the_optimum_is_proven(monkeypatch, passes):
     monkeypatch.setattr(engine, "FIRST_BUDGET", 3)
     request = negative_spell(14)

@@ -106,3 +106,15 @@ def test_a_vast_spike_does_not_round_away_the_small_trades_before_it():
     problem = problem_of(spiked)
     schedule = both_stages(problem)[1].dispatch
     assert np.dot(price, (schedule.charge - schedule.discharge)[:10]) == pytest.approx(mip_optimum(alone), rel=1e-7)
+
+
+def test_a_trade_that_only_breaks_even_is_not_made():
+    for buy in np.random.default_rng(2).uniform(1, 100, 50):
+        request = hourly([buy, buy / 0.7], round_trip_efficiency=0.7, initial_energy_mwh=0)
+        assert not any(outcome.dispatch.charge.any() for outcome in both_stages(problem_of(request))), f"at {buy}"
+
+
+def test_power_that_dwarfs_the_store_costs_no_digits():
+    price = np.random.default_rng(3).uniform(-50, 50, 12).tolist()
+    ample, vast = (hourly(price, round_trip_efficiency=0.8, power_mw=power) for power in (3, 1e6))
+    assert both_stages(problem_of(vast))[1].lower_bound == pytest.approx(mip_optimum(ample), rel=1e-13)

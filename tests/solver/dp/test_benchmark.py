@@ -1,0 +1,31 @@
+"""The solver benchmark, on a few days of synthetic prices."""
+
+import sys
+
+import pytest
+
+from benchmarks import measuring, solver
+from ess_dispatch import solve
+from ess_dispatch.examples import synthetic_prices
+
+
+def test_every_contender_reports_the_same_profit_for_a_price_file(tmp_path, capsys):
+    price = (synthetic_prices(days=2).price - 60).round(2).tolist()
+    rows = [f"2025-01-{1 + hour // 24:02}T{hour % 24:02}:00:00+00:00,{each}" for hour, each in enumerate(price)]
+    path = tmp_path / "synthetic.csv"
+    path.write_text("\n".join(["timestamp,price", *rows]))
+    profit = solve({"storage": solver.battery(), "market": {"price": price[:6]}}).profit
+
+    assert solver.main([str(path), "--case", "compare", "--days", "0.25"]) == 0
+
+    output = capsys.readouterr().out
+    table = [[cell.strip() for cell in line.split("|")[1:-1]] for line in output.splitlines() if line.startswith("|")]
+    assert [(row[5], row[6], row[8]) for row in table[2:5]] == [(f"{profit:.2f}", "0", "optimal")] * 3
+    assert "6 periods" in output
+    assert "full MIP / engine dp" in output
+
+
+def test_a_contender_that_fails_is_reported_with_its_reason():
+    request = {"storage": solver.battery(-1), "market": {"price": [1.0]}, "solver": {"time_limit_s": 60}}
+    with pytest.raises(measuring.NoAnswer, match="capacity_mwh"):
+        measuring.measure(sys.executable, "benchmarks.contenders", "dp", request)
