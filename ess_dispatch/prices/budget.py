@@ -9,6 +9,8 @@ MOST_FILES = 5_000
 MOST_COLUMNS = 2_000
 # An empty cell costs memory too, so a ragged or sparse table is charged by its area.
 _BYTES_PER_CELL = 8
+# So does a column, however short.
+_CELLS_PER_COLUMN = 100
 _ADVICE = "keep only the columns, zones and dates that you need"
 
 
@@ -39,14 +41,14 @@ class Budget:
         if self._rows + rows > self.limits.rows:
             raise invalid("file", f"has more than {self.limits.rows:,} rows; {_ADVICE}")
         most_cells = self.limits.unpacked_bytes // _BYTES_PER_CELL
-        if self._cells + rows * columns > most_cells:
+        if self._cells + (rows + _CELLS_PER_COLUMN) * columns > most_cells:
             raise invalid("file", f"spans more than {most_cells:,} cells; {_ADVICE}")
         self.check_time()
 
     def add_table(self, rows: int, columns: int) -> None:
         self.check_shape(rows, columns)
         self._rows += rows
-        self._cells += rows * columns
+        self._cells += (rows + _CELLS_PER_COLUMN) * columns
 
     def check_time(self) -> None:
         if time.thread_time() > self._deadline:

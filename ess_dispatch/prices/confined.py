@@ -5,6 +5,7 @@ abort when it is denied them. No check beforehand sees every such case, and a li
 """
 
 import contextlib
+import logging
 import os
 import pickle
 import subprocess
@@ -19,6 +20,7 @@ from ess_dispatch.prices.options import ReadLimits
 from ess_dispatch.prices.sheet import Sheet, Source
 from ess_dispatch.prices.unpack import named
 
+_log = logging.getLogger(__name__)
 _INTERPRETER_BYTES = 256 * 2**20
 _PROGRAM = f"from {__name__} import serve; serve()"
 # Thread pools and Arrow's own allocator reserve memory that would count against the cap.
@@ -32,13 +34,13 @@ def confined_sheets(sources: Sequence[Source], budget: Budget) -> list[Sheet]:
         child = subprocess.run(
             [sys.executable, "-P", "-c", _PROGRAM],
             input=pickle.dumps((list(sources), limits)),
-            stdout=subprocess.PIPE,
-            stderr=subprocess.DEVNULL,
+            capture_output=True,
             env={**os.environ, **_LEAN, "PYTHONPATH": os.pathsep.join(filter(None, sys.path))},
             timeout=3 * limits.cpu_seconds + 10,
             check=True,
         )
-    except (subprocess.TimeoutExpired, subprocess.CalledProcessError):
+    except (subprocess.TimeoutExpired, subprocess.CalledProcessError) as error:
+        _log.info("the confined reader stopped: %s %r", error, (error.stderr or b"")[-500:])
         raise _too_big(limits) from None
     answer: list[Sheet] | InvalidInput = pickle.loads(child.stdout)
     if isinstance(answer, InvalidInput):
@@ -80,7 +82,9 @@ def _sheets(source: Source, budget: Budget) -> list[Sheet]:
         raise
     except MemoryError:
         raise _too_big(budget.limits) from None
-    except BaseException:  # A panic in Rust arrives as a BaseException.
+    except BaseException as error:  # A panic in Rust arrives as a BaseException.
+        if "cell limit" in str(error).lower():
+            raise _too_big(budget.limits) from None
         message = f"cannot be opened as {source.format}: it is damaged or has a password; save it again, or as CSV"
         raise invalid("file", named(source.name, message)) from None
 

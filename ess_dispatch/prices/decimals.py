@@ -75,7 +75,8 @@ def _undressed(cells: Cells, rows: Ints, column: Column, frame: Frame) -> tuple[
         raise invalid(
             "file", f"{shown(column.label)} has too many cells that are not plain numbers; remove their units"
         )
-    digits, units = [], {}
+    digits: list[str] = []
+    units = {}
     for text in texts.to_pylist():
         if not (parts := split_number(text) if len(text) <= 100 else None):
             raise _not_a_number(rows[as_mask(dressed)][np.argmax(codes == len(digits))], column, frame)

@@ -51,9 +51,9 @@ def _delimiter(text: bytes, decimal: str | None) -> str:
     if _is_one_column_with_commas(lines, decimal):
         return _WHOLE_LINES
     present = [mark for mark in "\t;,|" if any(mark in line for line in lines)]
-    scores = {mark: _score(lines, mark) for mark in [*present, _WHOLE_LINES]}
-    best = max(scores, key=scores.__getitem__)
-    return " " if not scores[best] and _score(lines, " ") > len(lines) else best
+    if not present:
+        return " " if _score(lines, " ") > len(lines) else _WHOLE_LINES
+    return max([*present, _WHOLE_LINES], key=lambda mark: _score(lines, mark))
 
 
 def _score(lines: list[str], delimiter: str) -> int:

@@ -95,8 +95,13 @@ class Frame:
     def keep(self, rows: Bools) -> "Frame":
         if rows.all():
             return self
-        mask = pa.array(rows)
-        columns = [replace(column, cells=column.cells.filter(mask)) for column in self.columns]
+        first, count, mask = int(rows.argmax()), int(rows.sum()), pa.array(rows)
+        # Usually only a header and a footer go, and a slice copies nothing.
+        adjoining = rows[first : first + count].all()
+        columns = [
+            replace(column, cells=column.cells.slice(first, count) if adjoining else column.cells.filter(mask))
+            for column in self.columns
+        ]
         return replace(self, columns=columns, places=self.places[rows])
 
     @staticmethod

@@ -41,6 +41,8 @@ def find_table(sheet: Sheet, warnings: list[str]) -> Frame | None:
     if found is None:
         return None
     first, anchor, kind = found
+    if kind is Kind.DATE and first and _is_mistyped(head[:first], anchor):
+        first -= 1
     names, details, notes = _header(head[:first], head[first:], anchor)
     footers = _footers(sheet, used[first + 1 :], anchor, kind, warnings)
     # In a lone column an empty row is a missing price. Beside other columns it is only spacing.
@@ -94,6 +96,15 @@ def _first_row(kinds: list[list[Kind]]) -> tuple[int, int, Kind] | None:
 
     run = next(run for run in runs if run is longest or any(fits(kinds[at]) for at in run))
     return run[0], anchor, kind
+
+
+def _is_mistyped(above: list[Row], anchor: int) -> bool:
+    """Whether the last row `above` the dates is data with a faulty date, which must not pass for the header."""
+    last = above[-1]
+    if not 0 < sum(kind_of(cell) is Kind.NUMBER for cell in last[:_HEAD_COLUMNS]) < 23:
+        return False
+    under_names = len(above) > 1 and all(kind_of(name) is Kind.TEXT for name in above[-2][:_HEAD_COLUMNS])
+    return last[anchor][:1].isdigit() or (under_names and not _SUMMARY.fullmatch(last[anchor]))
 
 
 def _header(above: list[Row], body: list[Row], anchor: int) -> tuple[Row, Row, Row]:

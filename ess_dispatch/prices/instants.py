@@ -60,7 +60,7 @@ def _second_pass(wall: Ints, rows: Ints, high: int, places: Places, warnings: li
         second = np.ones(len(times), dtype=np.bool_)
         second[np.unique(times, return_index=True)[1]] = False
         second |= (times == high) & ((times == high).sum() == 1)
-    return second[::direction]
+    return np.asarray(second[::direction])
 
 
 def refuse_unzoned_change(wall: Ints, priced: Bools, places: Places) -> None:

@@ -109,6 +109,8 @@ def _parallel_lists(value: dict[str, Any]) -> dict[str, list[Any]]:
     lists = {key: inner for key, inner in value.items() if isinstance(inner, list) and inner and not _is_records(inner)}
     data = {key: inner for key, inner in lists.items() if any(_is_datum(each) for each in (inner[0], inner[-1]))}
     if len({len(inner) for inner in data.values()}) > 1:
+        if any(map(_is_records, value.values())):
+            return {}
         lengths = ", ".join(f"{shown(key)} has {len(inner):,}" for key, inner in list(data.items())[:6])
         raise invalid("file", f"its lists differ in length ({lengths}); give one price for each time")
     length = len(next(iter(data.values()), ()))

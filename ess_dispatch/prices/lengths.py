@@ -21,19 +21,20 @@ def lengths_from_gaps(instants: Ints, ends: bool, step: int | None, places: Plac
         if (short := np.flatnonzero(gaps < step)).size and step < DAY_US:
             found = f"{places.name(short[0] + 1)} is {minutes(gaps[short[0]])} minutes after the row before"
             raise invalid("step_minutes", f"is {minutes(step)}, but {found}; leave it out to use the file's own step")
-        steps = np.full(len(instants), step)
+        steps = finest = np.full(len(gaps), step)
     elif not gaps.size:
         raise invalid("step_minutes", "is required: one row does not show how long its period lasts")
     else:
-        steps = _local_steps(gaps)
-        steps = np.append(steps, steps[-1])
+        before, after = _local_steps(gaps)
+        finest = np.minimum(before, after)
+        steps = np.where(gaps < before, finest, before)
     # A stamp off the grid, a 25-hour day or a long month makes an uneven period, and leaves no room for another.
-    spans = np.where((gaps < 2 * steps[:-1] - steps[:-1] // 8), gaps, steps[:-1])
-    return np.append(steps[0], spans) if ends else np.append(spans, steps[-1])
+    spans = np.where((gaps % finest != 0) & (gaps < 2 * steps - steps // 8), gaps, steps)
+    return np.append(step or steps[0], spans) if ends else np.append(spans, step or steps[-1])
 
 
-def _local_steps(gaps: Ints) -> Ints:
-    """For each gap, the step that the file keeps to around it."""
+def _local_steps(gaps: Ints) -> tuple[Ints, Ints]:
+    """For each gap, the step that the file keeps to up to it, and from it on."""
     values, counts = np.unique(gaps, return_counts=True)
     usual = values[counts.argmax()]
     firsts = np.flatnonzero(np.diff(gaps, prepend=0))
@@ -42,7 +43,8 @@ def _local_steps(gaps: Ints) -> Ints:
     least[[0, -1]] = 2
     settled = np.flatnonzero((run_gaps == usual) | (np.isin(run_gaps, _MARKET_STEPS) & (sizes >= least)))
     latest = settled[np.maximum(np.searchsorted(settled, np.arange(len(firsts)), side="right") - 1, 0)]
-    return np.repeat(run_gaps[latest], sizes)
+    coming = settled[np.minimum(np.searchsorted(settled, np.arange(len(firsts))), len(settled) - 1)]
+    return np.repeat(run_gaps[latest], sizes), np.repeat(run_gaps[coming], sizes)
 
 
 def mend_stated(stated: Ints, inferred: Ints, starts: Ints, clock: str) -> Ints:

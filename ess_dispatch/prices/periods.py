@@ -60,7 +60,7 @@ def in_order(instants: Ints, price: Floats, places: Places, zone: str, warnings:
     if priced.any():
         first = places.name(later[priced][0])
         warnings.append(f"left out {_count(priced.sum(), 'row')} with the time and price of another, from {first}")
-    return order[~again]
+    return np.asarray(order[~again])
 
 
 def merge_sparse_hours(periods: Periods, warnings: list[str]) -> Periods:

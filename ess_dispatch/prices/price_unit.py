@@ -1,5 +1,6 @@
 """Settle the unit of a price column from all that the user, the file and its layout say."""
 
+import re
 from dataclasses import replace
 
 from ess_dispatch.errors import invalid
@@ -53,12 +54,15 @@ def _in_file(column: Column, frame: Frame, beside: list[str]) -> list[Unit | Non
     if len(typed) > 1:
         raise invalid("file", f"{shown(column.label)} mixes {typed[0]} and {typed[1]}; give all prices in one unit")
     header = [stated_unit(column.detail) or find_unit(column.detail), find_unit(column.name)]
+    header += map(stated_unit, re.findall(r"[(\[](ct|p)[)\]]", column.name))
     # In `price_kwh` the name of the price is what stands before the energy.
     header.append(Unit(energy=energy_in(column.name)))
     cells = [
         each.sample[0] for each in matching("(price)? (units?|currency|uom|einheit)", frame.columns) if each.sample
     ]
     notes = [stated_unit(note) or find_unit(note) for note in frame.notes]
+    # In prose, "cent" without an energy is more likely "per cent".
+    notes = [unit for unit in notes if unit and (unit.energy or not unit.hundredths)]
     return [*typed, *header, *map(stated_unit, cells), *notes]
 
 

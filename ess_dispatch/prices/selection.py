@@ -1,7 +1,7 @@
 """Which of a table's prices to read: its column, and the rows of one zone or node."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -59,8 +59,8 @@ def price_columns(frame: Frame, times: TimeColumns, layout: Layout) -> tuple[lis
 
 
 def select(frame: Frame, times: TimeColumns, layout: Layout, wanted: str | None) -> Selection:
-    for name, pattern in layout.only.items():
-        for column in matching(name, frame.columns):
+    for header, pattern in layout.only.items():
+        for column in matching(header, frame.columns):
             rows = as_mask(pc.match_substring_regex(column.cells, f"^({pattern})$", ignore_case=True))
             if not rows.any():
                 raise invalid("file", f"has no row with {pattern} under {shown(column.label)}; download those rows")
@@ -100,7 +100,7 @@ def best_matches(wanted: str, choices: Sequence[Sequence[str]]) -> list[int]:
     text = folded(wanted)
     asked, asked_words = set(text.split(SEPARATOR)), set(words(text).split())
     names = [[folded(part) for part in parts] for parts in choices]
-    tests = (
+    tests: tuple[Callable[[list[str]], bool], ...] = (
         lambda parts: text in (SEPARATOR.join(parts), SEPARATOR.join(parts[:-1])),
         lambda parts: text in parts or asked <= set(parts),
         lambda parts: any(part.startswith(f"{text} ") and part[len(text) + 1] in "[(" for part in parts),
@@ -150,6 +150,9 @@ def _keys(frame: Frame, times: TimeColumns, layout: Layout, prices: list[Column]
                 and (finer := _split(codes, column, skip_blanks=not layout.keys)).max() > codes.max()
             ):
                 keys, codes = [*keys, column], finer
+    if keys and layout.keys:
+        # The zone or node is part of each name even where only its kind varies.
+        keys = list(dict.fromkeys([*matching(layout.keys[0], frame.columns), *keys]))
     if layout.keys or not times.dated:
         return keys, codes
 

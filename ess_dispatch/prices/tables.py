@@ -9,6 +9,7 @@ import pyarrow.compute as pc
 from ess_dispatch.errors import invalid
 from ess_dispatch.prices.budget import Budget
 from ess_dispatch.prices.frame import Frame, as_mask, is_missing
+from ess_dispatch.prices.grid import unrolled
 from ess_dispatch.prices.header import find_table
 from ess_dispatch.prices.layouts import RESHAPERS, Layout, recognise
 from ess_dispatch.prices.selection import SEPARATOR, names_a_price, price_columns
@@ -56,7 +57,8 @@ def gather(sheets: Sequence[Sheet], budget: Budget, warnings: list[str]) -> list
     tables, ranks = [], []
     for frames in groups.values():
         budget.check_time()
-        tables.append(_table(Frame.join(frames)))
+        frame = Frame.join(frames)
+        tables.append(_table(unrolled(frame, budget) or frame))
         ranks.append(_rank(tables[-1]))
     kept = [table for table, rank in zip(tables, ranks, strict=True) if rank == max(ranks)]
     used = {label for table in kept for label in table.frame.places.labels}

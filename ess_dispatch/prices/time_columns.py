@@ -69,7 +69,7 @@ def find_time_columns(frame: Frame, with_lengths: bool) -> TimeColumns:
         return _first(matching(pattern, numbers))
 
     stamps = [column for column in columns if _is_stamp(column)] if len(columns) > 1 else []
-    stamps = [column for column in stamps if not _DECOY_NAME.search(column.words)]
+    stamps = [column for column in stamps if not _DECOY_NAME.search(column.words)] or stamps
     timed = sorted(filter(_has_clock, stamps), key=lambda column: (not _is_absolute(column), names_an_end(column)))
     repeated = _first(matching("(repeated hour|dst) flag", columns))
     if timed:
@@ -105,8 +105,11 @@ def _first(columns: list[Column]) -> int | None:
 def _is_stamp(column: Column) -> bool:
     if column.kind is Kind.DATE:
         return True
-    could_be = _TIME_NAME.search(column.words) or (not column.name and column.position == 0)
-    return column.kind is Kind.NUMBER and bool(could_be) and numeric_form(column.sample) is not None
+    form = numeric_form(column.sample) if column.kind is Kind.NUMBER else None
+    # A serial could as well be a load or a price, so it needs a fitting name, or the first place and none.
+    if form == "serial":
+        return bool(_TIME_NAME.search(column.words)) or (not column.name and column.position == 0)
+    return form is not None and (bool(_TIME_NAME.search(column.words)) or column.position == 0)
 
 
 def _is_clock(column: Column) -> bool:

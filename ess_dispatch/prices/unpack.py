@@ -13,6 +13,9 @@ from ess_dispatch.prices.budget import MOST_FILES, Budget
 from ess_dispatch.prices.sheet import Source
 
 _MOST_NESTING = 3
+# Prices shrink about tenfold. What shrinks far more is refused before it is held, unless it is small anyway.
+_MOST_SHRINKING = 200
+_SMALL = 32 * 2**20
 _WORKBOOK_PARTS = {"xl/workbook.xml": "xlsx", "xl/workbook.bin": "xlsb", "content.xml": "ods"}
 _SIGNATURES = {b"PAR1": "parquet", b"\xd0\xcf\x11\xe0": "xls"}
 _UNREADABLE = {
@@ -54,7 +57,7 @@ def _open(name: str, data: bytes, budget: Budget, inside: tuple[str, ...]) -> It
             raise invalid("file", named(name, f"is {what}; send CSV, xlsx, JSON or Parquet, or a zip of them"))
     try:
         if data.startswith(b"\x1f\x8b"):
-            yield from _open(name, _inflate(gzip.GzipFile(fileobj=io.BytesIO(data)), budget), budget, (*inside, "gzip"))
+            yield from _open(name, _inflate(name, data, budget), budget, (*inside, "gzip"))
         elif data.startswith((b"PK\x03\x04", b"PK\x05\x06")):
             yield from _open_zip(name, data, budget, inside)
         else:
@@ -75,7 +78,9 @@ def _open_zip(name: str, data: bytes, budget: Budget, inside: tuple[str, ...]) -
         workbook = next((format for part, format in _WORKBOOK_PARTS.items() if part in parts), None)
         if not workbook:
             entries = [entry for entry in entries if not _CLUTTER.search(entry.filename)]
-        budget.add_bytes(sum(entry.file_size for entry in entries))
+        size = sum(entry.file_size for entry in entries)
+        budget.add_bytes(size)
+        _check_shrinking(name, len(data), size)
         if workbook:
             yield Source(name, data, workbook, inside[0] if inside else None)
             return
@@ -98,12 +103,21 @@ def _extract(archive: zipfile.ZipFile, entry: zipfile.ZipInfo, label: str) -> by
         return member.read(entry.file_size + 1)
 
 
-def _inflate(stream: gzip.GzipFile, budget: Budget) -> bytes:
+def _inflate(name: str, data: bytes, budget: Budget) -> bytes:
     """Gzip declares no size that can be trusted, so it is measured before any of it is kept."""
-    while piece := stream.read(2**20):
-        budget.add_bytes(len(piece))
-    stream.seek(0)
-    return stream.read()
+    with gzip.GzipFile(fileobj=io.BytesIO(data)) as stream:
+        while piece := stream.read(2**20):
+            budget.add_bytes(len(piece))
+            _check_shrinking(name, len(data), stream.tell())
+        size = stream.tell()
+        stream.seek(0)
+        return stream.read(size)
+
+
+def _check_shrinking(name: str, packed: int, unpacked: int) -> None:
+    if unpacked > max(_SMALL, _MOST_SHRINKING * packed):
+        message = f"unpacks to more than {_MOST_SHRINKING} times its size, as no price file does; send the prices alone"
+        raise invalid("file", named(name, message))
 
 
 def _printable(name: str) -> str:

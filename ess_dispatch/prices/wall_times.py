@@ -79,7 +79,8 @@ def _ends(column: Column, reader: StampReader) -> Stamps | None:
 
 def _between(start: Stamps, end: Stamps) -> Ints:
     both = start.stated & end.stated
-    return end.wall - start.wall - (np.where(both, end.offset, 0) - np.where(both, start.offset, 0))
+    shift: Ints = np.where(both, end.offset, 0) - np.where(both, start.offset, 0)
+    return end.wall - start.wall - shift
 
 
 def _with_clock(midnight: Ints, column: Column, reader: StampReader) -> WallTimes:
