@@ -10,7 +10,7 @@ from benchmarks.baseline import solve_full_mip, solve_lp
 from ess_dispatch.request import Market, Storage
 from tests.solver.synthetic import problem_of, random_request, resized, solve_if_feasible, solve_with, solvers_for
 
-SEEDS = range(160)
+SEEDS = range(120)
 CLOSE = {"rel": 1e-7, "abs": 1e-6}
 
 

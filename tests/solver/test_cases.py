@@ -62,4 +62,4 @@ def test_the_german_year_at_two_cycles_a_day_is_proven_by_both_engines_together(
     request = real_request("de_lu_dayahead_60min_2024.csv", {"timezone": "Europe/Berlin"}, max_cycles_per_day=2)
     solution = solve(request)
     assert (solution.engine, solution.optimal) == ("highs+dp", True)
-    assert solution.objective == pytest.approx(solve_with(request, engine="highs").objective, rel=2e-6)
+    assert solution.objective == pytest.approx(-75_596.75, rel=1e-6)  # as engine `highs` proves alone

@@ -1,5 +1,6 @@
 """Progress and time limits. The clock stands still unless a test moves it."""
 
+import math
 import subprocess
 import sys
 import time
@@ -8,9 +9,11 @@ import pytest
 
 from ess_dispatch import JobFailed, JobRequest, solve
 from ess_dispatch.horizon import resolve
+from ess_dispatch.solver.highs.engine import HighsEngine
 from ess_dispatch.solver.inputs import diagnostic_inputs, schedule_inputs
 from ess_dispatch.solver.run import run
-from tests.solver.synthetic import summer
+from ess_dispatch.solver.two_stage import Stages, full_mip
+from tests.solver.synthetic import problem_of, summer
 
 LIMIT = 600
 WAYS = [({}, "dp"), ({}, "highs"), ({"max_cycles_per_day": 2.5}, "auto")]
@@ -77,14 +80,20 @@ def test_out_of_time_after_the_lp_gives_its_schedule_with_an_honest_gap(watched,
     assert not (stopped.schedule["charge_mw"] * stopped.schedule["discharge_mw"]).any()
 
 
-@pytest.mark.parametrize("solver", [{"engine": "highs"}, {"method": "full_mip"}])
-def test_a_search_cut_short_keeps_its_best_schedule_and_a_true_bound(watched, solver):
+def test_a_search_cut_short_keeps_its_best_schedule_and_a_true_bound(watched):
     request = summer(2, step_minutes=5)
-    cue = "full_mip" if "method" in solver else "partial_mip"
-    best, stopped = solve(request), watched(request, Watcher(cue, left=1.0), mip_gap=0, **solver)
+    best, stopped = solve(request), watched(request, Watcher("partial_mip", left=0.3), engine="highs", mip_gap=0)
     assert best.relaxed_objective - 1e-6 <= stopped.lower_bound <= best.objective + 1e-6
     assert best.objective - 1e-6 <= stopped.objective < 0
     assert stopped.optimal == (stopped.gap == 0)
+
+
+def test_a_full_mip_past_its_search_deadline_stops_at_its_first_schedule():
+    request = summer(2, step_minutes=5)
+    problem = problem_of(request)
+    plan = full_mip(problem, HighsEngine(problem), Stages(mip_gap=0, deadline=math.inf, search_deadline=-math.inf))
+    assert plan.proof.lower_bound <= solve(request).objective <= plan.proof.objective
+    assert plan.proof.gap > 0
 
 
 @pytest.mark.parametrize(("cue", "solver"), [("lp", {"engine": "highs"}), ("full_mip", {"method": "full_mip"})])
