@@ -19,9 +19,8 @@ from typing import Any, TypeVar
 Request = dict[str, Any]
 Value = TypeVar("Value")
 
-# A solve is repeated until either is reached, and the run with the median CPU time is reported.
+# A solve is not repeated once its runs have taken this much CPU time.
 ENOUGH_SECONDS = 10.0
-ENOUGH_RUNS = 25
 # A power below this, in MW, is a solver's rounding.
 NO_FLOW = 1e-6
 _WARM_UP_PERIODS = 24
@@ -63,14 +62,14 @@ def both_flows(charge_mw: Any, discharge_mw: Any) -> int:
     return int(((charge_mw > NO_FLOW) & (discharge_mw > NO_FLOW)).sum())
 
 
-def measure(python: str, module: str, name: str, request: Request) -> Figures:
-    """Has `python` run the contender `name` of `module`, which must call `answer`."""
+def measure(python: str, module: str, name: str, request: Request, most_runs: int) -> Figures:
+    """The median run, by CPU time, of the contender `name`. `python` runs `module`, which must call `answer`."""
     # A solver's own time limit leaves out building the model, which can take far longer.
     patience = 60 + 3 * request["solver"]["time_limit_s"]
     with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryFile("w+") as log:
         exchange = Path(folder, "exchange.json")
         exchange.write_text(json.dumps(request))
-        command = [python, "-m", module, name, str(exchange)]
+        command = [python, "-m", module, name, str(exchange), str(most_runs)]
         with subprocess.Popen(command, cwd=_ROOT, stdout=log, stderr=log, start_new_session=True) as child:
             try:
                 child.wait(patience)
@@ -87,11 +86,11 @@ def measure(python: str, module: str, name: str, request: Request) -> Figures:
 
 def answer(contenders: Mapping[str, Callable[[Request], Figures]]) -> None:
     """The other side of `measure`."""
-    contender, exchange = contenders[sys.argv[1]], Path(sys.argv[2])
+    contender, exchange, most_runs = contenders[sys.argv[1]], Path(sys.argv[2]), int(sys.argv[3])
     request = json.loads(exchange.read_text())
     contender(_opening(request))
-    runs: list[Figures] = []
-    while len(runs) < ENOUGH_RUNS and sum(run.cpu_seconds for run in runs) < ENOUGH_SECONDS:
+    runs = [contender(request)]
+    while len(runs) < most_runs and sum(run.cpu_seconds for run in runs) < ENOUGH_SECONDS:
         runs.append(contender(request))
     median = sorted(runs, key=lambda run: run.cpu_seconds)[(len(runs) - 1) // 2]
     exchange.write_text(json.dumps(asdict(replace(median, peak_mb=_peak_mb(), runs=len(runs)))))

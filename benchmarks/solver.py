@@ -42,6 +42,7 @@ class Bench:
 
     market: Request
     time_limit_s: float
+    most_runs: int
     pythons: list[str]
     failed: bool = False
 
@@ -52,8 +53,9 @@ class Bench:
         if python is None:
             _row(label, ended="not installed; see --peer")
             return None
+        module = "benchmarks.peers" if is_peer else "benchmarks.contenders"
         try:
-            found = measure(python, "benchmarks.peers" if is_peer else "benchmarks.contenders", contender, request)
+            found = measure(python, module, contender, request, self.most_runs)
         except NoAnswer as reason:
             self.failed |= not is_peer
             _row(label, ended=str(reason))
@@ -155,6 +157,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--days", type=float, help="use only this many days from the start")
     add("--timezone", help="the market's clock, where the file does not say")
     add("--time-limit", type=float, default=60, metavar="SECONDS", help="for each solve (default: 60)")
+    add("--runs", type=int, default=25, help="repeat a fast solve at most this often (default: 25)")
     add("--peer", action="append", default=[], type=_interpreter, metavar="PYTHON", help="with PyPSA or energypylinear")
     return parser
 
@@ -182,7 +185,7 @@ def main(arguments: list[str] | None = None) -> int:
         print()
         _row("", *COLUMNS[:-1], ended=COLUMNS[-1])
         _row("---", *["---:"] * (len(COLUMNS) - 1), ended="---")
-        bench = Bench(market_of(series), options.time_limit, [*options.peer, sys.executable])
+        bench = Bench(market_of(series), options.time_limit, options.runs, [*options.peer, sys.executable])
         CASES[name](bench)
         failed |= bench.failed
     return int(failed)

@@ -16,7 +16,7 @@ def test_every_contender_reports_the_same_profit_for_a_price_file(tmp_path, caps
     path.write_text("\n".join(["timestamp,price", *rows]))
     profit = solve({"storage": solver.battery(), "market": {"price": price[:6]}}).profit
 
-    assert solver.main([str(path), "--case", "compare", "--days", "0.25"]) == 0
+    assert solver.main([str(path), "--case", "compare", "--days", "0.25", "--runs", "1"]) == 0
 
     output = capsys.readouterr().out
     table = [[cell.strip() for cell in line.split("|")[1:-1]] for line in output.splitlines() if line.startswith("|")]
@@ -28,4 +28,4 @@ def test_every_contender_reports_the_same_profit_for_a_price_file(tmp_path, caps
 def test_a_contender_that_fails_is_reported_with_its_reason():
     request = {"storage": solver.battery(-1), "market": {"price": [1.0]}, "solver": {"time_limit_s": 60}}
     with pytest.raises(measuring.NoAnswer, match="capacity_mwh"):
-        measuring.measure(sys.executable, "benchmarks.contenders", "dp", request)
+        measuring.measure(sys.executable, "benchmarks.contenders", "dp", request, most_runs=1)
