@@ -3,11 +3,13 @@
 import threading
 
 from flask import Flask, Response
+from werkzeug.wrappers import Response as AnyResponse
 
 from ess_dispatch.api import batch_routes, health_routes, job_routes, series_routes
 from ess_dispatch.api.context import Service
 from ess_dispatch.api.openapi import docs_blueprint
 from ess_dispatch.api.problems import problem_response
+from ess_dispatch.api.web.site import add_pages, error_page, is_lost_browser
 from ess_dispatch.models.database import Database
 from ess_dispatch.settings import Settings
 from ess_dispatch.worker.queue import Broker
@@ -27,9 +29,14 @@ def create_app(settings: Settings) -> Flask:
     for group in ROUTES:
         app.register_blueprint(group.blueprint())
     app.register_blueprint(docs_blueprint(ROUTES))
-    app.register_error_handler(Exception, problem_response)
+    add_pages(app)
+    app.register_error_handler(Exception, _error_response)
     app.after_request(_add_safety_headers)
     return app
+
+
+def _error_response(error: Exception) -> AnyResponse:
+    return error_page(error) if is_lost_browser() else problem_response(error)
 
 
 def _add_safety_headers(response: Response) -> Response:

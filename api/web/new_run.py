@@ -1,0 +1,128 @@
+"""The new-run page."""
+
+import hashlib
+import json
+import secrets
+from collections.abc import Mapping
+from typing import Any
+
+from flask import Blueprint, redirect, render_template, request
+from werkzeug.wrappers import Response
+
+from ess_dispatch.api import actions
+from ess_dispatch.api.context import owner, service
+from ess_dispatch.api.exchange import wait_until
+from ess_dispatch.api.web import form_fields, queries
+from ess_dispatch.api.web.form_fields import FIELDS
+from ess_dispatch.api.web.run_form import FIRST_TEXTS, KEPT, PRICES, Earlier, flatten, place_errors, read_form
+from ess_dispatch.api.web.typed import write_value
+from ess_dispatch.errors import InvalidInput, invalid
+from ess_dispatch.examples import paper_request, synthetic_prices
+from ess_dispatch.models import history
+from ess_dispatch.models.errors import QueueFull
+from ess_dispatch.models.members import Member
+from ess_dispatch.prices.options import ReadOptions
+from ess_dispatch.table import series_table, to_csv
+
+pages = Blueprint("new_run", __name__)
+
+# Most runs end within this, and then open on their result with no progress bar flashing by.
+_PAUSE_S = 0.5
+
+
+@pages.get("/")
+def show_form() -> str:
+    again = request.args.get("again", "")
+    earlier, texts = _start_from(again)
+    if chosen := request.args.get("series"):
+        texts[PRICES] = chosen
+    return _form(again, earlier, texts, {})
+
+
+@pages.post("/")
+def submit() -> Response | str:
+    if example := request.form.get("example"):
+        return _queue(paper_request() if example == "paper" else _synthetic_year(), {})
+    again = request.form.get("again", "")
+    earlier, _ = _start_from(again)
+    try:
+        job, sweep = read_form(request.form, earlier)
+        for series in queries.series_among([job["market"].get("price")]).values():
+            job.setdefault("name", series.name)
+        return _queue(job, sweep)
+    except InvalidInput as error:
+        return _form(again, earlier, request.form, place_errors(error.errors))
+    except QueueFull as error:
+        return _form(again, earlier, request.form, {"": [str(error)]})
+
+
+def fits_the_form(swept: list[str], members: list[Member]) -> bool:
+    """Whether a batch is a sweep that the form could have made."""
+    if not swept or not all(path in FIELDS and FIELDS[path].sweeps for path in swept):
+        return False
+    values = (value for member in members for value in member.swept)
+    return all(isinstance(value, int | float | dict) or value in ("initial", "free") for value in values)
+
+
+def _start_from(again: str) -> tuple[Earlier, dict[str, str]]:
+    """The earlier request, and the form's first texts. `again` is the id of a job or a sweep, or empty."""
+    if not again:
+        return Earlier(), dict(FIRST_TEXTS)
+    if not again.startswith("bat_"):
+        earlier = _earlier(again)
+        return earlier, earlier.texts()
+    swept, members = actions.get_batch(again).swept, queries.batch_members(again)
+    if not fits_the_form(swept, members):
+        raise invalid("again", "the form cannot describe this batch; open one of its runs, and run that again")
+    earlier = _earlier(members[0].id)
+    # A limit that was given can equal its default in one member by chance, but not in both.
+    texts = _earlier(members[-1].id).texts() | earlier.texts()
+    for place, path in enumerate(swept):
+        texts[path] = "; ".join(dict.fromkeys(write_value(member.swept[place]) for member in members))
+    return earlier, texts
+
+
+def _earlier(job_id: str) -> Earlier:
+    values = flatten(actions.get_request(job_id))
+    return Earlier(values, queries.get_series(values[PRICES]) if isinstance(values.get(PRICES), str) else None)
+
+
+def _form(again: str, earlier: Earlier, texts: Mapping[str, str], errors: dict[str, list[str]]) -> str:
+    offered = queries.series_to_offer(texts.get(PRICES), texts.get("backtest.forecast"))
+    with service().database.read() as connection:
+        has_runs = bool(history.list_jobs(connection, owner(), history.JobFilter(), 1, None).items)
+    return render_template(
+        "new_run.html",
+        fields=form_fields,
+        again=again,
+        earlier=earlier,
+        kept=KEPT,
+        texts=texts,
+        errors=errors,
+        in_use={*errors, *earlier.lists, *(path for path, text in texts.items() if text)},
+        offered=offered,
+        series=offered.get(texts.get(PRICES, "")),
+        has_runs=has_runs,
+        once=secrets.token_hex(16),
+        largest_upload=service().settings.max_body_bytes,
+        write_value=write_value,
+    )
+
+
+def _queue(job: dict[str, Any], sweep: dict[str, list[Any]]) -> Response:
+    # A second click repeats both the page's token and the values. Going back and changing a value makes a new run.
+    once = request.form.get("once")
+    key = f"page-{hashlib.sha256(json.dumps([once, job, sweep]).encode()).hexdigest()}" if once else None
+    if sweep:
+        return redirect(actions.submit_batch({"base": job, "sweep": sweep}, key).links["page"], 303)
+    queued = actions.submit_job(job, key)
+    wait_until(lambda: actions.get_job(queued.id).done, _PAUSE_S)
+    return redirect(queued.links["page"], 303)
+
+
+def _synthetic_year() -> dict[str, Any]:
+    prices = synthetic_prices()
+    file = to_csv(series_table(prices))
+    series = actions.add_series([("synthetic.csv", file)], "synthetic year", ReadOptions(unit=f"{prices.currency}/MWh"))
+    storage = {"power_mw": 1, "capacity_mwh": 2}
+    return {"name": series.name, "tags": ["demo", "synthetic"], "storage": storage, "market": {"price": series.id}}

@@ -1,0 +1,72 @@
+"""The part of the new-run page that reads a price file and shows how it was read."""
+
+from typing import Any
+
+from flask import Blueprint, Response, render_template, request
+
+from ess_dispatch.api import actions
+from ess_dispatch.api.context import owner, service
+from ess_dispatch.api.web import queries
+from ess_dispatch.api.web.timelines import View, timeline_reply
+from ess_dispatch.errors import FieldError, InvalidInput, invalid
+from ess_dispatch.models import series
+from ess_dispatch.prices.options import ReadOptions
+from ess_dispatch.resources import Series
+from ess_dispatch.validation import validate
+
+pages = Blueprint("prices", __name__)
+
+# A label and an example, or a label and the choices, for each field of ReadOptions but `select`.
+OPTIONS: dict[str, tuple[str, Any]] = {
+    "timezone": ("Time zone", "Europe/Berlin, +10:00"),
+    "unit": ("Unit", "EUR/MWh, ct/kWh"),
+    "fill": ("Missing prices", {"": "Refuse the file", "previous": "Repeat the one before", "linear": "Interpolate"}),
+    "stamps": ("Each time marks", {"": "Detect", "start": "A period's start", "end": "A period's end"}),
+    "date_order": ("Dates", {"": "Detect", "dmy": "Day first", "mdy": "Month first"}),
+    "decimal": ("Decimal mark", {"": "Detect", "point": "Point", "comma": "Comma"}),
+    "step_minutes": ("Period (minutes)", "15"),
+    "start": ("First period", "2025-01-01T00:00"),
+    "encoding": ("Encoding", "cp1250"),
+}
+
+
+@pages.post("/prices")
+def read_upload() -> str:
+    given = {name: request.form.get(name, "").strip() for name in ReadOptions.model_fields}
+    files = [(file.filename or "", file.read()) for file in request.files.getlist("file")]
+    try:
+        if not files:
+            raise invalid("file", "choose a price file")
+        options = validate(ReadOptions, given | {"step_minutes": given["step_minutes"].replace(",", ".")})
+        return _reading(actions.add_series(files, None, options), given, [])
+    except InvalidInput as error:
+        return _reading(None, given, error.errors)
+
+
+@pages.get("/prices/<series_id>")
+def show_series(series_id: str) -> str:
+    return render_template("_series.html", series=queries.get_series(series_id))
+
+
+@pages.get("/prices/<series_id>/chart")
+def series_chart(series_id: str) -> Response:
+    with service().database.read() as connection:
+        prices = series.get_prices(connection, owner(), series_id)
+    return timeline_reply(View.asked(), prices.timeline, {"price": prices.price}, currency=prices.currency)
+
+
+def _reading(stored: Series | None, given: dict[str, str], errors: list[FieldError]) -> str:
+    if stored and stored.reading.selected and stored.reading.choices:
+        given = given | {"select": stored.reading.selected}
+        choices = sorted({stored.reading.selected, *stored.reading.choices})
+    else:
+        choices = [choice for error in errors if error.field == "select" for choice in error.choices]
+    return render_template(
+        "_reading.html",
+        series=stored,
+        given=given,
+        options=OPTIONS,
+        choices=choices,
+        errors={error.field: error for error in errors if error.field in given},
+        file_errors=[error.message for error in errors if error.field not in given],
+    )

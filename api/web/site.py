@@ -1,0 +1,63 @@
+"""Put the pages on the application, with the headers and the error page that they share."""
+
+from http import HTTPStatus
+
+from flask import Blueprint, Flask, Response, redirect, render_template, request
+from werkzeug.exceptions import Unauthorized
+from werkzeug.wrappers import Response as AnyResponse
+
+from ess_dispatch import __version__
+from ess_dispatch.api.problems import refusal
+from ess_dispatch.api.web import assets, batch_pages, history_pages, new_run, price_pages, run_pages, session, wording
+from ess_dispatch.api.web.run_facts import series_title
+
+# Plotly writes style elements and attributes, so inline styles must pass. Its heat maps are data: images.
+POLICY = (
+    "default-src 'none'; script-src 'self'; style-src 'self' 'unsafe-inline'; img-src 'self' data:; "
+    "connect-src 'self'; form-action 'self'; base-uri 'none'; frame-ancestors 'none'"
+)
+
+
+def add_pages(app: Flask) -> None:
+    guarded = Blueprint("guarded", __name__)
+    guarded.before_request(session.admit)
+    for module in (new_run, price_pages, run_pages, batch_pages, history_pages):
+        guarded.register_blueprint(module.pages)
+    site = Blueprint("web", __name__, template_folder="templates")
+    for part in (guarded, session.pages, assets.pages):
+        site.register_blueprint(part)
+    site.register_error_handler(Exception, error_page)
+    site.after_request(session.set_form_cookie)
+    site.after_request(_add_policy)
+    app.register_blueprint(site)
+    app.jinja_env.trim_blocks = app.jinja_env.lstrip_blocks = True
+    app.jinja_env.filters.update(wording.FILTERS, series_title=series_title)
+    app.jinja_env.globals.update(
+        form_token=session.form_token,
+        signed_in=session.is_signed_in,
+        plotly_url=assets.plotly_url,
+        link_with=wording.link_with,
+        version=__version__,
+    )
+
+
+def is_lost_browser() -> bool:
+    """Whether a person asked for an address that no route has, outside the API."""
+    in_api = request.path == "/v1" or request.path.startswith("/v1/")
+    return request.url_rule is None and not in_api and "text/html" in request.headers.get("Accept", "")
+
+
+def error_page(error: Exception) -> AnyResponse:
+    from_script = "X-Requested-With" in request.headers
+    if isinstance(error, Unauthorized) and not from_script:
+        return redirect(session.sign_in_url(), 303)
+    refused = refusal(error)
+    template = "_refusal.html" if from_script else "error.html"
+    page = render_template(template, title=HTTPStatus(refused.status).phrase, refused=refused)
+    return _add_policy(Response(page.encode(errors="backslashreplace"), refused.status, refused.headers))
+
+
+def _add_policy(response: Response) -> Response:
+    response.headers["Content-Security-Policy"] = POLICY
+    response.headers["Referrer-Policy"] = "same-origin"
+    return response

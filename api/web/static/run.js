@@ -1,0 +1,31 @@
+// A run's page, and two runs side by side. Charts that cover the same periods zoom together.
+
+import { follow } from "./live.js";
+import { Timeline } from "./timeline.js";
+
+const live = document.querySelector("[data-live]");
+if (live) follow(live);
+
+const timelines = [...document.querySelectorAll(".timeline")].map((element) => new Timeline(element, share));
+timelines.forEach((timeline) => timeline.load());
+
+function share(moved) {
+  for (const other of timelines) {
+    if (other !== moved && String(other.data?.extent) === String(moved.data.extent)) other.load(moved.view);
+  }
+}
+
+for (const month of document.querySelectorAll("[data-view]")) {
+  const view = month.dataset.view.split(" ").map(Number);
+  month.addEventListener("click", () => timelines.forEach((timeline) => timeline.load(view)));
+}
+
+const stages = document.querySelectorAll("[data-stage-url]");
+for (const stage of stages) {
+  stage.addEventListener("click", () => {
+    stages.forEach((each) => (each.ariaPressed = String(each === stage)));
+    const diagnostics = timelines.find((timeline) => timeline.element.dataset.kind === "diagnostics");
+    diagnostics.url = stage.dataset.stageUrl;
+    diagnostics.load();
+  });
+}

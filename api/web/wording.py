@@ -1,0 +1,67 @@
+"""How the templates write numbers, times and links."""
+
+from collections.abc import Callable
+from datetime import datetime
+from typing import Any
+from urllib.parse import urlencode
+
+from flask import request
+
+from ess_dispatch.clock import zone
+from ess_dispatch.verdict import STAGE_TITLES, count_of, money, verdict
+
+NOTHING = "–"
+_STAGES = STAGE_TITLES | {"perfect_foresight": "Perfect foresight", "backtest": "Rolling plan"}
+
+
+def amount(value: float | None) -> str:
+    return NOTHING if value is None else money(value).replace("-", "−")
+
+
+def number(value: float | None, decimals: int = 2) -> str:
+    return NOTHING if value is None else f"{round(value, decimals) + 0.0:,.{decimals}f}".replace("-", "−")
+
+
+def exact(value: float) -> str:
+    """The shortest text that reads back as the same number."""
+    return repr(value).removesuffix(".0")
+
+
+def duration(seconds: float) -> str:
+    if seconds < 1:
+        return "under 1 ms" if seconds < 0.001 else f"{seconds * 1000:.0f} ms"
+    if seconds < 120:
+        return f"{seconds:.1f} s" if seconds < 10 else f"{seconds:.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 7200 else f"{seconds / 3600:.1f} h"
+
+
+def when(moment: datetime, timezone: str = "UTC") -> str:
+    local = moment.astimezone(zone(timezone))
+    return f"{local.day} {local:%b %Y, %H:%M}"
+
+
+def zone_title(timezone: str) -> str:
+    return f"UTC{timezone}" if timezone[0] in "+-" else timezone
+
+
+def stage_title(name: str) -> str:
+    return _STAGES.get(name, name)
+
+
+def sentence(text: str) -> str:
+    """A message as a sentence. One that opens with a field's name keeps its spelling."""
+    first = text.partition(" ")[0]
+    return (text[0].upper() + text[1:] if first.isalpha() else text) + ("" if text.endswith((".", "?")) else ".")
+
+
+def link_with(**changes: object) -> str:
+    """This page's address with some options changed. None removes one."""
+    kept = [(name, value) for name, value in request.args.items(multi=True) if value and name not in {*changes, "part"}]
+    query = urlencode(kept + [(name, str(value)) for name, value in changes.items() if value is not None])
+    return f"{request.path}?{query}" if query else request.path
+
+
+FILTERS: dict[str, Callable[..., Any]] = {
+    each.__name__: each
+    for each in (amount, number, duration, when, zone_title, stage_title, sentence, count_of, verdict)
+}
