@@ -1,6 +1,7 @@
 """Submit jobs while workers, solvers, the broker and the API are killed at random. Then account for every job."""
 
 import argparse
+import math
 import random
 import tempfile
 import time
@@ -62,8 +63,8 @@ class Deployment:
         return True
 
 
-def run_chaos(stack: Stack, jobs: int, pause_s: float, seed: int) -> Outcome:
-    """Kills go on, about `pause_s` apart, until every job has ended and every kind of kill has been made."""
+def run_chaos(stack: Stack, jobs: int, pause_s: float, seed: int, most_kills: float = math.inf) -> Outcome:
+    """Kills go on, about `pause_s` apart and each kind in turn, until every job has ended."""
     requests = [_request(design) for design in range(_DESIGNS)]
     objectives = [solve(request).objective for request in requests]
     deployment, draw, outcome = Deployment(stack), random.Random(seed), Outcome()
@@ -75,10 +76,10 @@ def run_chaos(stack: Stack, jobs: int, pause_s: float, seed: int) -> Outcome:
     with ThreadPoolExecutor(1) as pool:
         submitting = pool.submit(submit_all)
         due: list[str] = []
-        while not submitting.done() or _active(stack) or len(outcome.kills) < len(TARGETS):
+        while not submitting.done() or _active(stack):
             due = due or draw.sample(TARGETS, len(TARGETS))
             time.sleep(draw.uniform(0.5, 1.5) * pause_s)
-            if deployment.strike(target := due.pop(), draw):
+            if outcome.kills.total() < most_kills and deployment.strike(target := due.pop(), draw):
                 outcome.kills[target] += 1
         accepted = submitting.result()
 

@@ -35,9 +35,11 @@ def save(table: Table, output: Path) -> None:
     complain(f"Saved {len(table):,} rows to {output}")
 
 
-def wait_for(client: Client, work: Job | Batch) -> Job | Batch:
+def wait_for(client: Client, work: Job | Batch, greeting: str | None = None) -> Job | Batch:
     client.retry_s = _WAITING_RETRY_S
     try:
+        if greeting:
+            complain(greeting)
         return client.wait(work.id, check=False)
     except KeyboardInterrupt:
         url = "" if client.url == DEFAULT_URL else f" --url {shlex.quote(client.url)}"

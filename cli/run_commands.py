@@ -146,6 +146,5 @@ def _submit_document(client: Client, document: dict[str, Any], name: str | None)
 
 def _follow(client: Client, work: Job | Batch, wait: bool, output: Path | None, as_json: bool) -> None:
     if wait or output:
-        complain(f"Queued {work.id}: {client.url}{work.links['page']}")
-        work = wait_for(client, work)
+        work = wait_for(client, work, f"Queued {work.id}: {client.url}{work.links['page']}")
     report(client, work, as_json, output)

@@ -3,6 +3,7 @@
 import os
 import re
 import secrets
+import shutil
 import signal
 import socket
 import subprocess
@@ -150,6 +151,10 @@ class Stack(ExitStack):
     def serve(self, *arguments, **settings):
         process = self.start("serve", "--port=0", *arguments, **settings)
         self.url = self.await_line(process, r"is ready at (\S+)")[1]
+        # Only a clean stop removes the embedded broker's folder.
+        broker_url = named(process, "worker")[0].environ()["ESS_DISPATCH_BROKER_URL"]
+        if folder := re.match(r"redis\+socket://(/tmp/ess-dispatch-\w+)", broker_url):
+            self.callback(shutil.rmtree, folder[1], ignore_errors=True)
         return process
 
     def migrate(self):
@@ -207,16 +212,9 @@ class Stack(ExitStack):
         return "".join(process.log.read_text() for process in self._started)
 
     def kill_all(self):
-        """kill -9 of everything, but for `serve`'s socket folder, which only a clean stop would remove."""
-        everyone = [each for process in self._started for each in family(process)]
-        sockets = [word for process in self._started for each in named(process, "worker") for word in _broker_of(each)]
-        kill(*everyone)
+        kill(*(each for process in self._started for each in family(process)))
         for process in self._started:
             process.poll()
-        for path in {Path(each) for each in sockets} - {self._socket}:
-            for file in path.parent.glob("*"):
-                file.unlink()
-            path.parent.rmdir()
 
     def _await(self, process, check):
         def found():
@@ -231,14 +229,6 @@ class Stack(ExitStack):
         queue = self.settings["queue"]
         with redis.Redis.from_url(url) as server:
             server.delete(queue, f"_kombu.binding.{queue}")
-
-
-def _broker_of(process):
-    with suppress(psutil.Error):
-        return re.findall(
-            r"^redis\+socket://(/tmp/ess-dispatch-.+)", process.environ().get("ESS_DISPATCH_BROKER_URL", "")
-        )
-    return []
 
 
 def _as_from_a_terminal():

@@ -3,7 +3,6 @@
 import logging
 import signal
 import warnings
-from types import FrameType
 
 from celery import signals
 from celery.exceptions import SecurityWarning
@@ -23,18 +22,17 @@ class _PoolProcess:
 
     def open(self, **_: object) -> None:
         self._slot = Slot(self._settings, self._shutdown)
-        self._on_term = signal.signal(signal.SIGTERM, self._terminate_if_idle)
 
     def run_queued_jobs(self) -> None:
-        self._slot.run_queued_jobs()
+        # A SIGTERM to the whole process group also reaches the worker, which gives a busy slot its grace.
+        on_term = signal.signal(signal.SIGTERM, signal.SIG_IGN)
+        try:
+            self._slot.run_queued_jobs()
+        finally:
+            signal.signal(signal.SIGTERM, on_term)
 
     def close(self, **_: object) -> None:
         self._slot.close()
-
-    def _terminate_if_idle(self, number: int, frame: FrameType | None) -> None:
-        """A SIGTERM to the whole process group also reaches the worker, which gives a busy slot its grace."""
-        if not self._slot.busy and callable(self._on_term):
-            self._on_term(number, frame)
 
 
 def run_worker(settings: Settings) -> int:

@@ -44,13 +44,13 @@ class Slot:
         self._name = f"{socket.gethostname()}/{os.getpid()}/{secrets.token_hex(2)}"
         self._database = Database(settings)
         self._solver = SolverProcess()
-        self.busy = False
-        self._sweeper = Sweeper(self._database, settings, self._name, lambda: not self.busy)
+        self._busy = False
+        self._sweeper = Sweeper(self._database, settings, self._name, lambda: not self._busy)
         self._sweeper.start()
 
     def run_queued_jobs(self) -> None:
         """Run jobs until none is queued."""
-        self.busy = True
+        self._busy = True
         try:
             while not self._shutdown.has_begun():
                 with self._database.write() as connection:
@@ -61,7 +61,7 @@ class Slot:
         except DatabaseUnavailable as error:
             log.warning("action=claim_failed %s", error)
         finally:
-            self.busy = False
+            self._busy = False
 
     def close(self) -> None:
         self._solver.kill()

@@ -1,0 +1,33 @@
+"""Requests with known answers, through the running service."""
+
+import json
+
+import pytest
+
+from tests.shared_data import ROOT, SHARED, needs_shared
+
+
+def check(service, cases):
+    runs = [
+        (case, engine)
+        for case in cases
+        for engine in ("auto", "highs", "dp")
+        if engine != "dp" or not any(name.startswith("max_cycles") for name in case["request"]["storage"])
+    ]
+    client = service.client()
+    batch = client.wait(client.submit_batch(case["request"] | {"solver": {"engine": engine}} for case, engine in runs))
+    results = client.results(batch).to_dict()
+    for index, (case, engine) in enumerate(runs):
+        expected, label = case.get("expect", case), f"{case['name']} on {engine}"
+        assert results["error_code"][index] == expected.get("error"), label
+        for figure in () if "error" in expected else ("objective", "relaxed_objective"):
+            assert results[figure][index] == pytest.approx(expected[figure], rel=2e-6, abs=1e-6), label
+
+
+def test_the_small_cases(service):
+    check(service, json.loads((ROOT / "tests/cases/small.json").read_text()))
+
+
+@needs_shared
+def test_other_tools_cases(service):
+    check(service, json.loads((SHARED / "cases/peers.json").read_text()))

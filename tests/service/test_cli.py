@@ -1,0 +1,151 @@
+import csv
+import json
+import re
+import signal
+import sys
+from types import SimpleNamespace
+
+import pytest
+
+from ess_dispatch.cli.main import main
+from ess_dispatch.examples import paper_request
+from tests.samples import endless, impossible, small
+from tests.shared_data import ROOT, SHARED, needs_shared
+
+BATTERY = "--power-mw 1 --capacity-mwh 1 --round-trip-efficiency 1"
+
+
+@pytest.fixture
+def cli(service, tmp_path, monkeypatch, capsys):
+    """Runs a command line in this process, in a folder with a synthetic price file."""
+    (tmp_path / "prices.csv").write_text("timestamp,price\n2025-01-01T00:00Z,10\n2025-01-01T01:00Z,50\n")
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("ESS_DISPATCH_URL", service.url)
+
+    def run(line, *more, code=0, **files):
+        for name, content in files.items():
+            (tmp_path / f"{name}.json").write_text(json.dumps(content))
+        monkeypatch.setattr(sys, "argv", ["ess-dispatch", *line.split(), *map(str, more)])
+        with pytest.raises(SystemExit) as ending:
+            main()
+        out, err = capsys.readouterr()
+        assert ending.value.code == code, err
+        return SimpleNamespace(out=out, err=err, json=json.loads(out) if "--json" in line and out else None)
+
+    return run
+
+
+def rows(name):
+    with open(name, newline="") as file:  # noqa: PTH123
+        return list(csv.DictReader(file))
+
+
+def test_submit_waits_prints_a_summary_and_saves_the_schedule(cli):
+    printed = cli(f"submit prices.csv {BATTERY} --wait --output schedule.csv")
+    assert re.search(r"Profit +40\.0000", printed.out)
+    assert "proven optimal" in printed.out
+    assert "columns timestamp, price" in printed.err
+    assert [row["profit"] for row in rows("schedule.csv")] == ["-10", "50"]
+
+
+@needs_shared
+def test_the_german_year_on_highs(cli):
+    battery = (
+        "--power-mw 1 --capacity-mwh 2 --charge-efficiency 0.92 --discharge-efficiency 0.92 --initial-energy-mwh 1"
+    )
+    printed = cli(f"submit {battery} --engine highs -o year.csv", SHARED / "series/de_lu_dayahead_60min_2024.csv")
+    assert re.search(r"LP +-75,813\.89 +0 .*\n +Partial MIP +-75,620\.44 +457 ", printed.out)
+    assert not any(float(row["charge_mw"]) and float(row["discharge_mw"]) for row in rows("year.csv"))
+
+
+def test_the_shipped_example_is_the_papers_and_solves_with_no_service(cli, monkeypatch):
+    monkeypatch.setenv("ESS_DISPATCH_URL", "not a URL")
+    assert json.loads((ROOT / "examples/paper.json").read_text()) == paper_request()
+    assert cli("solve --json", ROOT / "examples/paper.json").json["objective"] == pytest.approx(-30.49)
+
+
+def test_flags_override_a_request_and_a_price_file_completes_one(cli):
+    assert cli("solve job.json --capacity-mwh 0.5 --step-minutes 15 --json", job=small()).json["profit"] == 10
+    assert cli("solve battery.json prices.csv --json", battery={"storage": small()["storage"]}).json["profit"] == 40
+
+
+def test_a_job_can_be_followed_found_and_deleted(cli):
+    job_id = cli("submit job.json --name [bold]x[/] --tag followed --json", job=small()).json["id"]
+    assert cli(f"status {job_id} --wait --json").json["status"] == "succeeded"
+    assert "[bold]x[/]" in cli(f"result {job_id}").out
+    assert cli(f"result {job_id} --stage lp --json").json["z_mw"] == [0, 0]
+    assert cli(f"result {job_id} --show request --json").json["tags"] == ["followed"]
+    assert "succeeded" in cli(f"result {job_id} --show events").out
+    assert "discharge_mw" in cli(f"result {job_id} --show schedule").out
+    assert job_id in cli("jobs --tag followed --min-profit 40").out
+    cli("jobs --tag followed --output jobs.csv")
+    assert [row["job_id"] for row in rows("jobs.csv")] == [job_id]
+    cli(f"delete {job_id}")
+    assert cli("jobs --tag followed --json").json == []
+    assert "there is no job" in cli(f"status {job_id}", code=2).err
+
+
+def test_sweep_saves_a_row_for_each_combination(cli):
+    vary = "--vary capacity_mwh=0.25,0.5 --vary round-trip-efficiency=0.81,1"
+    printed = cli(f"sweep prices.csv --power-mw 1 {vary} --wait --output results.csv")
+    assert [(row["storage.capacity_mwh"], row["storage.round_trip_efficiency"]) for row in rows("results.csv")] == [
+        ("0.25", "0.81"),
+        ("0.25", "1"),
+        ("0.5", "0.81"),
+        ("0.5", "1"),
+    ]
+    batch_id = printed.out.split()[0]
+    assert cli(f"result {batch_id} --json").json["profit"][1::2] == [10, 20]
+    assert batch_id in cli("batches").out
+
+
+def test_a_series_is_stored_once_and_swept_beside_a_file(cli, tmp_path):
+    (tmp_path / "cents.csv").write_text("timestamp,price\n2025-01-01T00:00Z,1\n2025-01-01T01:00Z,2\n")
+    series_id = cli("series add cents.csv --unit ct/kWh --json").json["id"]
+    assert series_id in cli("series list").out
+    assert "2 periods of 60 minutes" in cli(f"series show {series_id} -o values.csv").out
+    assert cli(f"submit {series_id} {BATTERY} --wait --json").json["result"]["profit"] == 10
+    cli(f"sweep {BATTERY} --vary price={series_id},prices.csv -o results.csv")
+    assert [row["profit"] for row in rows("results.csv")] == ["10", "40"]
+
+
+def test_a_failed_job_exits_1_with_its_reason(cli):
+    assert "infeasible: " in cli("submit job.json --wait", job=impossible(), code=1).err
+    assert "infeasible: " in cli("solve job.json", code=1).err
+    printed = cli("sweep batch.json --wait", batch={"jobs": [small(), impossible()]}, code=1)
+    assert "1 of 2 jobs did not succeed" in printed.err
+    cli(f"retry {printed.out.split()[0]} --wait", code=1)
+
+
+@pytest.mark.parametrize(
+    ("line", "words"),
+    [
+        ("submit prices.csv --power-mw 1", "storage.capacity_mwh (--capacity-mwh): is required"),
+        (f"submit prices.csv {BATTERY} --wear-cost-per-mwh 1,5", 'must be a number, not "1,5"'),
+        (f"submit missing.csv {BATTERY}", "missing.csv: No such file"),
+        (f"submit prices.csv {BATTERY} --output schedule.xls", "must end in .csv"),
+        (f"submit prices.csv {BATTERY} --output nowhere/schedule.csv", "there is no folder"),
+        (f"submit prices.csv {BATTERY} --url ftp://127.0.0.1", "must look like"),
+        ("solve job.json --select DE", "--select: says how to read a price file"),
+        (f"sweep prices.csv {BATTERY}", "--vary: is required"),
+        (f"sweep prices.csv {BATTERY} --vary capacty_mwh=1,2", "did you mean capacity_mwh"),
+        (f"sweep prices.csv {BATTERY} --vary power_mw=1,-2", "member 2"),
+        ("prune --older-than 90", "with a unit"),
+        ("submit --no-such-flag", "no-such-flag"),
+    ],
+)
+def test_bad_usage_exits_2_and_queues_nothing(cli, service, line, words):
+    before = service.sql("SELECT count(*) FROM jobs")
+    assert words in cli(line, job=small(), code=2).err
+    assert service.sql("SELECT count(*) FROM jobs") == before
+
+
+def test_ctrl_c_leaves_the_job_running_and_says_how_to_get_back(cli, service, tmp_path):
+    (tmp_path / "long.json").write_text(json.dumps(endless()))
+    waiting = service.start("submit", tmp_path / "long.json", "--wait")
+    job_id = service.await_line(waiting, r"Queued (\w+)")[1]
+    waiting.send_signal(signal.SIGINT)
+    assert waiting.wait(60) == 130
+    assert f"ess-dispatch result {job_id} --wait --url {service.url}" in waiting.log.read_text()
+    assert cli(f"status {job_id} --json").json["status"] in ("queued", "running")
+    assert cli(f"cancel {job_id} --json").json["status"] == "cancelled"

@@ -1,0 +1,97 @@
+import resource
+from concurrent.futures import ThreadPoolExecutor, as_completed
+
+import psutil
+import pytest
+
+from tests.samples import small
+from tests.stack import Stack, named
+
+LIMITS = {
+    "max_body_bytes": 20_000,
+    "max_json_depth": 5,
+    "max_periods": 10,
+    "max_time_limit_s": 30,
+    "max_queued_jobs": 5,
+    "max_batch_jobs": 8,
+    "api_threads": 4,
+}
+
+
+@pytest.fixture(scope="module")
+def deployment(tmp_path_factory):
+    """An API with no worker, so that jobs stay queued."""
+    with Stack(tmp_path_factory.mktemp("limits"), **LIMITS) as stack:
+        stack.migrate()
+        stack.start_broker()
+        stack.process = stack.start_api()
+        yield stack
+
+
+@pytest.fixture
+def limited(deployment):
+    deployment.sql("DELETE FROM jobs")
+    return deployment
+
+
+@pytest.mark.parametrize("path", ["/v1/jobs", "/v1/batches", "/v1/series"])
+@pytest.mark.parametrize("chunked", [False, True])
+def test_a_large_body_is_a_413(limited, path, chunked):
+    body = b" " * 30_000
+    reply = limited.http().post(path, content=iter([body]) if chunked else body)
+    assert (reply.status_code, "20,000 bytes" in reply.json()["detail"]) == (413, True)
+
+
+@pytest.mark.parametrize(
+    ("path", "body", "words"),
+    [
+        ("/v1/jobs", small(name=[[[[[1]]]]]), "more than 5 levels"),
+        ("/v1/jobs", small() | {"market": {"price": [1] * 11}}, "MAX_PERIODS"),
+        ("/v1/jobs", small(solver={"time_limit_s": 31}), "MAX_TIME_LIMIT_S"),
+        ("/v1/batches", {"jobs": [small()] * 9}, "MAX_BATCH_JOBS"),
+    ],
+)
+def test_a_request_over_a_limit_is_told_which(limited, path, body, words):
+    reply = limited.http().post(path, json=body)
+    assert (reply.status_code, words in reply.json()["detail"]) == (422, True)
+
+
+def test_the_default_time_limit_yields_to_the_services(limited):
+    client = limited.client()
+    assert client.request(client.submit(small()))["solver"]["time_limit_s"] == 30
+
+
+def test_the_queue_limit_holds_under_concurrent_submissions(limited):
+    http = limited.http()
+    with ThreadPoolExecutor(4) as pool:
+        replies = list(pool.map(lambda _: http.post("/v1/jobs", json=small()), range(12)))
+    refused = [reply for reply in replies if reply.status_code == 429]
+    assert (len(refused), refused[0].headers["Retry-After"]) == (7, "10")
+    assert limited.sql("SELECT count(*) FROM jobs") == [(5,)]
+    assert http.post("/v1/batches", json={"jobs": [small()]}).status_code == 429
+    assert "ess_dispatch_queue_depth 5.0" in http.get("/metrics").text
+
+
+def test_long_polls_leave_threads_for_other_requests(limited):
+    client, http = limited.client(), limited.http()
+    job = client.submit(small())
+    with ThreadPoolExecutor(8) as pool:
+        polls = as_completed([pool.submit(http.get, job.links["self"], params={"wait": 30}) for _ in range(8)])
+        assert [next(polls).result().json()["status"] for _ in range(5)] == ["queued"] * 5
+        client.cancel(job)
+        assert [poll.result().json()["status"] for poll in polls] == ["cancelled"] * 3
+
+
+@pytest.mark.skipif(not hasattr(psutil.Process, "rlimit"), reason="only Linux limits another process's file size")
+def test_a_full_disk_is_a_503_and_stores_no_half_job(tmp_path):
+    with Stack(tmp_path, postgres_url=None) as stack:
+        stack.migrate()
+        stack.start_broker()
+        server, http = named(stack.start_api(), "api")[-1], stack.http()
+        batch = {"jobs": [small(name=f"design {number}") for number in range(3000)]}
+        server.rlimit(resource.RLIMIT_FSIZE, (500_000, resource.RLIM_INFINITY))
+        reply = http.post("/v1/batches", json=batch)
+        assert (reply.status_code, "Retry-After" in reply.headers) == (503, True)
+        assert stack.sql("SELECT (SELECT count(*) FROM jobs) + (SELECT count(*) FROM batches)") == [(0,)]
+        server.rlimit(resource.RLIMIT_FSIZE, (resource.RLIM_INFINITY, resource.RLIM_INFINITY))
+        assert http.post("/v1/batches", json=batch).json()["total"] == 3000

@@ -1,0 +1,165 @@
+"""The schema, and the changes of a job's state, straight on the database."""
+
+from concurrent.futures import ThreadPoolExecutor
+from datetime import UTC, datetime, timedelta
+
+import pytest
+from alembic.autogenerate import compare_metadata
+from alembic.runtime.migration import MigrationContext
+from sqlalchemy import update
+
+from ess_dispatch import solve
+from ess_dispatch.models import health, jobs, keys, lifecycle, removal, submissions
+from ess_dispatch.models.lifecycle import ClaimLost
+from ess_dispatch.models.packing import pack_stage
+from ess_dispatch.models.schema import migrate
+from ess_dispatch.models.tables import Base, JobRow
+from tests.samples import small
+
+OWNER = keys.FIRST_OWNER
+JOB = submissions.NewJob(small(name=None, tags=[]))
+
+
+class Store:
+    def __init__(self, database):
+        self.database = database
+
+    def __call__(self, change, *arguments):
+        with self.database.write() as connection:
+            return change(connection, *arguments)
+
+    def add(self):
+        return self(submissions.add_job, OWNER, JOB, [], None)
+
+    def claim(self, lease_s=60):
+        return self(lifecycle.claim_next, "test", lease_s)
+
+    def job(self, job_id):
+        return self(jobs.get_job, OWNER, job_id)
+
+
+@pytest.fixture
+def store(stack):
+    stack.migrate()
+    return Store(stack.database())
+
+
+@pytest.fixture(scope="module")
+def solution():
+    return solve(small(solver={"engine": "highs"}))
+
+
+def test_the_migrations_make_the_schema_that_the_models_declare(store):
+    with store.database.read() as connection:
+        context = MigrationContext.configure(connection, opts={"compare_type": True, "compare_server_default": True})
+        assert compare_metadata(context, Base.metadata) == []
+
+
+def test_several_may_migrate_at_once(stack):
+    stack.settings["data_dir"].mkdir()
+    commands = [stack.start("migrate") for _ in range(2)]
+    assert [command.wait(60) for command in commands] == [0, 0], stack.logs()
+    assert stack.sql("SELECT version_num FROM alembic_version") == [(migrate(stack.database()),)]
+
+
+def test_racing_workers_claim_each_job_once(store):
+    ids = [store.add() for _ in range(30)]
+    with ThreadPoolExecutor(6) as pool:
+        claims = list(pool.map(lambda _: store.claim(), range(40)))
+    assert sorted(claim.job_id for claim in claims if claim) == ids
+
+
+@pytest.mark.parametrize("give_up", [(lifecycle.hand_back,), (lifecycle.lose_attempt, "worker_lost", "gone")])
+@pytest.mark.parametrize("claimed_again", [False, True])
+def test_a_stale_claim_changes_nothing(store, solution, give_up, claimed_again):
+    job_id, stale = store.add(), store.claim()
+    store(give_up[0], stale, *give_up[1:])
+    if claimed_again:
+        store.claim()
+    before = store.job(job_id), store(jobs.get_events, OWNER, job_id)
+    for change, *arguments in [
+        (lifecycle.heartbeat, 60, "lp", 0.5),
+        (lifecycle.add_stages, [pack_stage(solution.stages[0], solution.diagnostics())]),
+        (lifecycle.succeed, solution, b"schedule"),
+        (lifecycle.fail, "infeasible", "no"),
+        (lifecycle.lose_attempt, "worker_lost", "gone"),
+        (lifecycle.hand_back,),
+        (lifecycle.confirm_cancel,),
+    ]:
+        with pytest.raises(ClaimLost):
+            store(change, stale, *arguments)
+    assert (store.job(job_id), store(jobs.get_events, OWNER, job_id)) == before
+
+
+def test_only_a_lease_that_was_not_renewed_expires(store):
+    store.add(), store.add(), store.add()
+    expired, renewed, _ = store.claim(-1), store.claim(-1), store.claim()
+    store(lifecycle.heartbeat, renewed, 60, None, 0)
+    assert store(lifecycle.expired_claims) == [expired]
+
+
+def test_a_success_that_wins_the_race_with_a_cancel_stands(store, solution):
+    job_id, claim = store.add(), store.claim()
+    store(lifecycle.cancel_job, job_id)
+    assert store(lifecycle.heartbeat, claim, 60, None, 0)
+    store(lifecycle.succeed, claim, solution, b"schedule")
+    assert store.job(job_id).status == "succeeded"
+
+
+@pytest.mark.parametrize("give_up", [(lifecycle.hand_back,), (lifecycle.lose_attempt, "worker_lost", "gone")])
+def test_a_cancelled_job_whose_worker_goes_is_not_run_again(store, give_up):
+    job_id, claim = store.add(), store.claim()
+    store(lifecycle.cancel_job, job_id)
+    store(give_up[0], claim, *give_up[1:])
+    assert (store.job(job_id).status, store.claim()) == ("cancelled", None)
+
+
+def test_a_stage_is_stored_once_and_a_new_attempt_starts_with_none(store, stack, solution):
+    store.add()
+    claim, stage = store.claim(), pack_stage(solution.stages[0], solution.diagnostics())
+    for _ in range(2):
+        store(lifecycle.add_stages, claim, [stage])
+    assert stack.sql("SELECT count(*) FROM stages") == [(1,)]
+    store(lifecycle.hand_back, claim)
+    store.claim()
+    assert stack.sql("SELECT count(*) FROM stages") == [(0,)]
+
+
+def test_a_retry_gives_a_failed_member_three_new_attempts(store):
+    batch_id = store(submissions.add_batch, OWNER, None, [], [JOB], [], None)
+    for _ in range(2):
+        attempts = []
+        while claim := store.claim():
+            attempts.append(claim.attempt)
+            store(lifecycle.lose_attempt, claim, "worker_lost", "gone")
+        assert attempts == [1, 2, 3]
+        assert store(lifecycle.retry_batch, batch_id) == 1
+
+
+def test_revoking_the_last_key_does_not_open_the_service(store):
+    key_id, secret = store(keys.create_key, "north")
+    store(keys.revoke_key, key_id)
+    assert (store(keys.owner_of, secret), store(keys.any_key_made)) == (None, True)
+
+
+def test_a_worker_counts_as_alive_while_its_lease_lasts(store):
+    store(health.announce_worker, "alive", 60)
+    store(health.announce_worker, "dead", -1)
+    assert store(health.live_workers) == 1
+
+
+def test_prune_deletes_old_jobs_and_keeps_batches_whole(store, stack):
+    old, recent, queued = store.add(), store.add(), store.add()
+    gone, mixed = (store(submissions.add_batch, OWNER, None, [], [JOB, JOB], [], None) for _ in range(2))
+    long_ago = datetime.now(UTC) - timedelta(days=100)
+    with store.database.write() as connection:
+        for job_id in (old, recent):
+            lifecycle.cancel_job(connection, job_id)
+        for batch_id in (gone, mixed):
+            lifecycle.cancel_batch(connection, batch_id)
+        aged = (JobRow.id == old) | (JobRow.batch_id == gone) | ((JobRow.batch_id == mixed) & (JobRow.position == 1))
+        connection.execute(update(JobRow).where(aged).values(finished_at=long_ago))
+    assert removal.prune(store.database, long_ago + timedelta(days=1), dry_run=True) == 3
+    assert stack.run("prune", "--older-than", "90d").stdout.startswith("Deleted 3 jobs")
+    assert stack.sql("SELECT id FROM jobs WHERE batch_id IS NULL ORDER BY id") == [(recent,), (queued,)]
+    assert stack.sql("SELECT batches.id FROM batches LEFT JOIN jobs ON batch_id = batches.id") == [(mixed,)] * 2
