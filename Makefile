@@ -28,7 +28,7 @@ lint: install
 	@rm -rf build/lint && mkdir -p build/lint/ess_dispatch
 	@for path in ess_dispatch/* $(SERVICE); do ln -s "../../../$$path" build/lint/ess_dispatch/; done
 	cd build/lint && ../../$(BIN)/mypy --config-file ../../pyproject.toml --cache-dir ../mypy -p ess_dispatch
-	cd build/lint && ../../$(BIN)/lint-imports --config ../../pyproject.toml --no-cache
+	cd build/lint && ../../$(BIN)/lint-imports --no-cache ../../pyproject.toml
 
 bench: install
 	$(BIN)/python -m benchmarks.solver $(PRICES)

@@ -70,3 +70,6 @@ services:
     restart: unless-stopped
     depends_on: *after-migration
     stop_grace_period: 20s
+
+volumes:
+  database:

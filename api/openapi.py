@@ -53,11 +53,11 @@ def describe(groups: Sequence[Routes]) -> dict[str, Any]:
     contents = [
         each for group in groups for operation in group.operations for each in (operation.body, operation.reply)
     ]
-    models = dict.fromkeys([Problem, *(each for each in contents if isinstance(each, type))])
+    models: list[type[BaseModel]] = [Problem, *(each for each in contents if isinstance(each, type))]
     references, schemas = models_json_schema(
-        [(model, "validation") for model in models], ref_template="#/components/schemas/{model}"
+        [(model, "validation") for model in dict.fromkeys(models)], ref_template="#/components/schemas/{model}"
     )
-    schema_of = {model: reference for (model, _), reference in references.items()}
+    schema_of = {model: references[model, "validation"] for model in models}
     paths: dict[str, dict[str, Any]] = {}
     for group in groups:
         for operation in group.operations:
@@ -86,7 +86,7 @@ def _operation(operation: Operation, schema_of: Mapping[type[BaseModel], Any]) -
     if operation.reply:
         success["content"] = (TABLE if "format" in operation.query.model_fields else {}) | content(operation.reply)
     problem = {"content": {PROBLEM_JSON: {"schema": schema_of[Problem]}}}
-    described = {
+    described: dict[str, Any] = {
         "operationId": operation.view.__name__,
         "summary": operation.view.__doc__,
         "parameters": _parameters(operation),

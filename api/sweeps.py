@@ -120,5 +120,5 @@ def _with(data: Any, steps: list[str], value: Any) -> dict[str, Any]:
     """A copy of `data` with one value set. All that the path does not pass through is shared."""
     if not isinstance(data, dict | None):
         raise invalid("base", f"must have an object, or nothing, where {steps[0]} is swept")
-    data = data or {}
-    return data | {steps[0]: _with(data.get(steps[0]), steps[1:], value) if len(steps) > 1 else value}
+    given: dict[str, Any] = data or {}
+    return given | {steps[0]: _with(given.get(steps[0]), steps[1:], value) if len(steps) > 1 else value}

@@ -113,10 +113,7 @@ def split_sources(sources: Sequence[str]) -> tuple[dict[str, Any], list[str]]:
 def _content_if_request(path: Path) -> bytes | None:
     """A JSON file may be a request or a publisher's prices. Only a request has these keys."""
     content = path.read_bytes()
-    try:
-        text = content.decode(json.detect_encoding(content), errors="replace").encode()
-    except UnicodeError:
-        return None
+    text = content.decode(json.detect_encoding(content), errors="replace").encode()
     return content if text.lstrip().startswith((b"{", b"[", b"/")) and _REQUEST_KEY.search(text) else None
 
 

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import typer
+from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
 from ess_dispatch.hosts import DEFAULT_URL
@@ -26,10 +27,11 @@ DataDir = Annotated[
 Command = Callable[..., None]
 
 _PANELS = {"storage": "Battery", "market": "Market", "backtest": "Backtest", "solver": "Solver", "": "Price file"}
+_SECTIONS: dict[str, type[BaseModel]] = {"storage": Storage, "market": Market, "backtest": Backtest, "solver": Solver}
 READ_FIELDS = dict(ReadOptions.model_fields)
 REQUEST_FIELDS = {
     f"{section}.{field.alias or name}": field
-    for section, model in {"storage": Storage, "market": Market, "backtest": Backtest, "solver": Solver}.items()
+    for section, model in _SECTIONS.items()
     for name, field in model.model_fields.items()
     if name not in PRICE_FIELDS and name not in READ_FIELDS
 }

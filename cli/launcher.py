@@ -46,7 +46,7 @@ def launch(settings: Settings, host: str, port: int) -> None:
         listener = stack.enter_context(listen(settings, host, port))
         signals = _StopSignals()
         environment = os.environ | {f"{PREFIX}DATA_DIR": str(settings.data_dir.resolve())}
-        parts = []
+        parts: list[Part] = []
         if settings.broker_url is None:
             broker, environment[f"{PREFIX}BROKER_URL"] = stack.enter_context(embedded_broker())
             parts += stack.enter_context(_running([broker], signals, _EXIT_S))

@@ -12,7 +12,7 @@ from ess_dispatch.cli.flags import READ_FIELDS, REQUEST_FIELDS, Json, Output, Ur
 from ess_dispatch.cli.following import check_output, connect, report, save, wait_for
 from ess_dispatch.cli.summary import how_read, say_result, warn
 from ess_dispatch.cli.terminal import complain, say_json
-from ess_dispatch.client.client import Client
+from ess_dispatch.client.client import Client, post_batch
 from ess_dispatch.client.progress import progress_bar
 from ess_dispatch.errors import invalid
 from ess_dispatch.horizon import resolve
@@ -141,7 +141,7 @@ def _uploader(client: Client) -> Store:
 
 
 def _submit_document(client: Client, document: dict[str, Any], name: str | None) -> Batch:
-    return client._post(Batch, "/v1/batches", document | ({"name": name} if name else {}), None)
+    return post_batch(client, document | ({"name": name} if name else {}))
 
 
 def _follow(client: Client, work: Job | Batch, wait: bool, output: Path | None, as_json: bool) -> None:

@@ -1,5 +1,6 @@
 """The job request. This one model drives validation, OpenAPI and the reference in the docs."""
 
+from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
@@ -171,14 +172,7 @@ class Market(Section):
 
     @classmethod
     def _read_time_index(cls, data: dict[str, Any]) -> dict[str, Any]:
-        indexes = [(name, index) for name in PRICE_FIELDS if (index := time_index(data.get(name))) is not None]
-        if not indexes:
-            return data
-        first, index = indexes[0]
-        for name, other in indexes[1:]:
-            if not np.array_equal(other.values, index.values):
-                raise invalid(name, f"its time index differs from that of {first}")
-        return timing_of(index, first) | {name: value for name, value in data.items() if value is not None}
+        return _with_index_times(data)
 
     @model_validator(mode="after")
     def _has_one_form_of_prices(self) -> Self:
@@ -246,6 +240,11 @@ class JobRequest(Section):
     backtest: Backtest | None = None
     solver: Solver = Solver()
 
+    @classmethod
+    def _read_time_index(cls, data: dict[str, Any]) -> dict[str, Any]:
+        _check_one_time_index(data)
+        return data
+
     @model_validator(mode="after")
     def _engine_has_the_model(self) -> Self:
         if self.solver.engine == "dp" and self.storage.has_cycle_limit:
@@ -262,3 +261,38 @@ class JobRequest(Section):
         prices = {f"market.{name}": value for name, value in self.market.prices.items()}
         named = prices | {"backtest.forecast": self.backtest and self.backtest.forecast}
         return {path: value for path, value in named.items() if isinstance(value, str)}
+
+
+def with_index_times(request: Mapping[str, Any]) -> dict[str, Any]:
+    """A request that is not yet validated, with the times that a pandas index gives written into its market."""
+    _check_one_time_index(request)
+    market = request.get("market")
+    return {**request, "market": _with_index_times(market)} if isinstance(market, dict) else dict(request)
+
+
+def _with_index_times(market: dict[str, Any]) -> dict[str, Any]:
+    _check_equal_indexes(market)
+    for name in PRICE_FIELDS:
+        if (index := time_index(market.get(name))) is not None:
+            return timing_of(index, name) | {name: value for name, value in market.items() if value is not None}
+    return market
+
+
+def _check_one_time_index(request: Mapping[str, Any]) -> None:
+    sections = {name: request.get(name) for name in ("market", "storage", "backtest")}
+    _check_equal_indexes(
+        {
+            f"{section}.{name}": value
+            for section, fields in sections.items()
+            if isinstance(fields, dict)
+            for name, value in fields.items()
+        }
+    )
+
+
+def _check_equal_indexes(values: Mapping[str, Any]) -> None:
+    """Values are matched by position, so a Series on other times would be shifted without a word."""
+    indexes = [(name, index) for name, value in values.items() if (index := time_index(value)) is not None]
+    for name, index in indexes[1:]:
+        if not np.array_equal(*(each.to_numpy("datetime64[us]") for each in (index, indexes[0][1]))):
+            raise invalid(name, f"its time index differs from that of {indexes[0][0]}")

@@ -39,7 +39,7 @@ def get_results(connection: Connection, owner: int, batch_id: str) -> Table:
     return figures.table()
 
 
-def _members(connection: Connection, batch_id: str) -> Iterator[Row[Any]]:
+def _members(connection: Connection, batch_id: str) -> Iterator[Row[*tuple[Any, ...]]]:
     state = (JobRow.id, JobRow.status, JobRow.name, JobRow.error_code, JobRow.error_message)
     query = select(*state, RequestRow.swept, ResultRow.result).join(RequestRow).outerjoin(ResultRow)
     query = query.where(JobRow.batch_id == batch_id).order_by(JobRow.id).limit(_CHUNK)

@@ -7,13 +7,14 @@ from typing import Any
 from pydantic_core import from_json, to_json
 from sqlalchemy import URL, ColumnElement, Connection, Double, create_engine, event, exc, literal_column, make_url
 from sqlalchemy.dialects import postgresql, sqlite
+from tenacity import retry, retry_if_exception_message, stop_after_delay, wait_random
 
 from ess_dispatch.models.errors import DatabaseUnavailable
 from ess_dispatch.models.tables import Base
 from ess_dispatch.settings import Settings
 
+_SQLITE_TIMEOUT_S = 30
 _SQLITE_SETUP = (
-    "PRAGMA journal_mode=WAL",
     "PRAGMA synchronous=FULL",  # an accepted job must outlast a power cut
     "PRAGMA foreign_keys=ON",
     "PRAGMA cache_size=-32768",
@@ -53,7 +54,9 @@ class Database:
             url.database if self._is_sqlite else url.set(drivername="postgresql", query={}).render_as_string()
         )
         # Prepared statements would settle on one plan for every filter value, and do not pass connection poolers.
-        options = {"timeout": 30, "isolation_level": None} if self._is_sqlite else {"prepare_threshold": None}
+        options = (
+            {"timeout": _SQLITE_TIMEOUT_S, "isolation_level": None} if self._is_sqlite else {"prepare_threshold": None}
+        )
         self.engine = create_engine(
             url,
             connect_args=options,
@@ -96,9 +99,22 @@ class Database:
             raise DatabaseUnavailable(f"the database at {self.location} is unavailable: {cause}") from error
 
     def _set_up(self, connection: Any, _record: object) -> None:
+        if self._is_sqlite:
+            _use_write_ahead_log(connection)
         for statement in _SQLITE_SETUP if self._is_sqlite else _POSTGRES_SETUP:
             connection.execute(statement)
         connection.commit()
+
+
+@retry(
+    retry=retry_if_exception_message(match="database is locked"),
+    wait=wait_random(0, 0.05),
+    stop=stop_after_delay(_SQLITE_TIMEOUT_S),
+    reraise=True,
+)
+def _use_write_ahead_log(connection: Any) -> None:
+    """When two processes switch a new file at once, SQLite refuses one of them without waiting."""
+    connection.execute("PRAGMA journal_mode=WAL")
 
 
 def is_sqlite(connection: Connection) -> bool:

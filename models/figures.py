@@ -61,7 +61,9 @@ class Figures:
 def _column(values: list[Any]) -> pa.Array:
     """A sweep may mix kinds, such as 0.5 and "free". Such a column is text."""
     kinds = set(map(type, values)) - {type(None)}
-    if kinds and not kinds & {list, dict} and (len(kinds) == 1 or kinds == {int, float}):
+    if kinds == {int, float}:
+        return pa.array([None if value is None else float(value) for value in values])
+    if len(kinds) == 1 and not kinds & {list, dict}:
         return pa.array(values)
     return pa.array(
         [value if value is None or isinstance(value, str) else json.dumps(value) for value in values], pa.string()

@@ -178,7 +178,7 @@ def _update(connection: Connection, claim: Claim, **values: Any) -> bool:
     cancel_requested = connection.scalar(held.values(values).returning(JobRow.cancel_requested))
     if cancel_requested is None:
         raise ClaimLost
-    return cancel_requested
+    return bool(cancel_requested)
 
 
 def _record(connection: Connection, events: Sequence[tuple[str, int, str, str | None, datetime]]) -> None:

@@ -20,6 +20,8 @@ _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_N
 
 
 class SolverProcess:
+    _sender: threading.Thread | None
+
     def __init__(self) -> None:
         self._start()
 
@@ -78,7 +80,7 @@ class SolverProcess:
                 process_group=0,
             )
         self._link = Connection(ours.detach())
-        self._sender: threading.Thread | None = None
+        self._sender = None
 
     def _send(self, stored: StoredRequest) -> None:
         with suppress(OSError):  # `receive` reports a process that died

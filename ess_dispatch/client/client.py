@@ -113,7 +113,7 @@ class Client:
         with progress_bar(progress) as show:
             while True:
                 until = min(time.monotonic() + _POLL_S, deadline)
-                found: Job | Batch = self._get(kind, path, params={"wait": max(until - time.monotonic(), 0)})  # type: ignore[assignment]
+                found: Job | Batch = self._get(kind, path, params={"wait": max(until - time.monotonic(), 0)})
                 show(state_of(found), found.progress)
                 if found.done:
                     break
@@ -127,7 +127,7 @@ class Client:
     def cancel(self, work: Job | Batch | str) -> Job | Batch:
         """Cancel a job, or every member of a batch that has not ended."""
         kind, path = _place(work)
-        return self._get(kind, f"{path}/cancel", "POST")  # type: ignore[return-value]
+        return self._get(kind, f"{path}/cancel", "POST")
 
     def retry(self, batch: Batch | str) -> Batch:
         """Run a batch's failed and cancelled members again."""
@@ -217,6 +217,11 @@ class Client:
             if page.next_cursor is None:
                 return
             left, filters["cursor"] = left - len(page.items), page.next_cursor
+
+
+def post_batch(client: Client, document: Mapping[str, Any]) -> Batch:
+    """Send a batch request as it is, for the service to check."""
+    return client._post(Batch, "/v1/batches", document, None)
 
 
 def raise_unless_succeeded(job: Job) -> None:

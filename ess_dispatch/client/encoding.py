@@ -10,7 +10,7 @@ from pydantic import BaseModel
 
 from ess_dispatch.errors import invalid
 from ess_dispatch.fields import plain, time_index, timing_of
-from ess_dispatch.request import JobRequest, Market
+from ess_dispatch.request import JobRequest, with_index_times
 from ess_dispatch.resources import Series
 from ess_dispatch.table import Table, to_parquet
 
@@ -18,10 +18,7 @@ Request = Mapping[str, Any] | JobRequest
 
 
 def request_data(request: Request) -> Any:
-    """The request, with the times that a pandas index gives written into its market."""
-    if isinstance(request, Mapping) and isinstance(market := request.get("market"), dict):
-        return {**request, "market": Market._read_time_index(market)}
-    return request
+    return with_index_times(request) if isinstance(request, Mapping) else request
 
 
 def to_body(data: Any) -> bytes:

@@ -35,6 +35,21 @@ def test_a_pandas_series_brings_its_times_to_the_service_and_to_solve(client):
     assert client.request(job)["market"]["timezone"] == "Europe/Berlin"
 
 
+@pytest.mark.parametrize("path", ["storage.power_mw", "market.import_fee_per_mwh", "backtest.forecast"])
+def test_a_pandas_series_on_other_times_than_the_prices_is_refused(client, path):
+    prices = pd.Series([10.0, 50.0], pd.date_range("2025-01-01", periods=2, freq="h", tz="UTC"))
+    section, name = path.split(".")
+
+    def request(values):
+        given = small(market={"price": prices}, backtest={"window_hours": 2})
+        return given | {section: given[section] | {name: values}}
+
+    assert ess_dispatch.solve(request(prices.tz_convert("Europe/Berlin"))).periods == 2
+    for call in (ess_dispatch.solve, client.submit):
+        with pytest.raises(InvalidInput, match=f"{path}: its time index differs from that of market.price"):
+            call(request(prices.shift(freq="h")))
+
+
 def test_a_pandas_series_can_be_stored(client):
     series = client.upload(prices())
     assert (series.name, series.timezone, series.step_minutes) == ("night", "Europe/Berlin", 15)

@@ -1,0 +1,76 @@
+"""PostgreSQL and Redis servers of a test's own, on loopback, for tests that kill or configure them."""
+
+import os
+import shutil
+import socket
+import subprocess
+import tempfile
+from pathlib import Path
+
+import psutil
+import psycopg
+import pytest
+
+from tests.stack import POSTGRES_URL, eventually, family, free_port, kill
+
+needs_servers = pytest.mark.skipif(
+    not POSTGRES_URL, reason="runs with ESS_TEST_POSTGRES_URL set, and PostgreSQL's and Redis's programs installed"
+)
+# PostgreSQL refuses to run as root.
+_USER = "nobody" if os.geteuid() == 0 else None
+
+
+def postgres_program(name):
+    """Debian keeps the server's programs off the PATH."""
+    return next(iter(sorted(Path("/usr/lib/postgresql").glob(f"*/bin/{name}"), reverse=True)), name)
+
+
+class Postgres:
+    """A running server that asks for `password`. It ends with `stack`."""
+
+    def __init__(self, stack, user, password, database):
+        self.port, self._process = free_port(), None
+        self._login = {"host": "127.0.0.1", "port": self.port, "user": user, "password": password}
+        self._folder = Path(stack.enter_context(tempfile.TemporaryDirectory(dir="/tmp")))
+        (self._folder / "password").write_text(password)
+        if _USER:
+            shutil.chown(self._folder, _USER)
+        initdb = [postgres_program("initdb"), "--no-sync", "--auth=scram-sha-256", "--pwfile=password", "-U", user]
+        subprocess.run([*initdb, "data"], cwd=self._folder, user=_USER, check=True, stdout=subprocess.DEVNULL)
+        stack.callback(self.kill)
+        self.start()
+        self.create_database(database)
+
+    def start(self):
+        command = [postgres_program("postgres"), "-D", "data", "-h", "127.0.0.1", "-p", str(self.port), "-k", ""]
+        # Nothing here outlives the test, and without this option recovery first syncs every file.
+        command += ["-c", "fsync=off"]
+        self._process = psutil.Popen(command, cwd=self._folder, user=_USER, stderr=subprocess.DEVNULL)
+        eventually(self._answers)
+
+    def kill(self):
+        if self._process:
+            kill(*family(self._process))
+            self._process.wait()
+
+    def create_database(self, name):
+        with psycopg.connect(**self._login, dbname="postgres", autocommit=True) as connection:
+            connection.execute(f"CREATE DATABASE {name}")
+
+    def _answers(self):
+        try:
+            psycopg.connect(**self._login, dbname="postgres").close()
+        except psycopg.OperationalError:
+            return False
+        return True
+
+
+def start_redis(stack, port, *command):
+    process = stack.start(command=[*command, "--bind", "127.0.0.1"])
+
+    def listens():
+        with socket.socket() as probe:
+            return probe.connect_ex(("127.0.0.1", port)) == 0
+
+    eventually(listens)
+    return process
