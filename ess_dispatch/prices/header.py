@@ -13,6 +13,7 @@ from ess_dispatch.arrays import Bools, Ints
 from ess_dispatch.prices.cells import Kind, kind_of
 from ess_dispatch.prices.frame import Column, Frame, Places, as_mask
 from ess_dispatch.prices.sheet import Sheet
+from ess_dispatch.prices.spelling import printable
 from ess_dispatch.prices.units import is_unit
 from ess_dispatch.prices.unpack import named
 from ess_dispatch.validation import shown
@@ -57,7 +58,7 @@ def find_table(sheet: Sheet, warnings: list[str]) -> Frame | None:
 
 def _frame(sheet: Sheet, names: Row, details: Row, notes: Row, keep: Bools) -> Frame:
     columns = [
-        Column(" ".join(name[:200].split()), cells, at, detail[:200])
+        Column(printable(name[:200]), cells, at, detail[:200])
         for at, (name, detail, cells) in enumerate(zip(names, details, sheet.columns, strict=True))
     ]
     places = Places([sheet.label], np.zeros(len(sheet), dtype=np.int64), np.arange(1, len(sheet) + 1))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ess_dispatch.arrays import Bools, Ints
-from ess_dispatch.errors import invalid
+from ess_dispatch.errors import InvalidInput, invalid
 from ess_dispatch.prices.frame import Places
 from ess_dispatch.prices.spelling import DAY_US, HOUR_US
 from ess_dispatch.prices.wall_times import WallTimes
@@ -63,31 +63,29 @@ def _second_pass(wall: Ints, rows: Ints, high: int, places: Places, warnings: li
     return np.asarray(second[::direction])
 
 
-def refuse_unzoned_change(wall: Ints, priced: Bools, places: Places) -> None:
-    """Ask for a zone if times that name none skip or repeat an hour just when some market's clocks do."""
+def unzoned_change(wall: Ints, priced: Bools, places: Places, fixed: str) -> InvalidInput | None:
+    """The request for a zone, if times on a `fixed` clock skip or repeat an hour just when some market's clocks do."""
     rows = np.flatnonzero(priced)
     rows = rows[np.argsort(wall[rows], kind="stable")]
     ordered = wall[rows]
     gaps = np.diff(ordered)
     if not gaps.any() or (step := int(np.median(gaps[gaps > 0]))) > HOUR_US:
-        return
+        return None
     repeats = gaps == 0
     # Where most rows repeat, it is files that overlap and not an hour.
     odd = np.flatnonzero((gaps == step + HOUR_US) | (repeats if repeats.mean() < 0.3 else False))
     shows = {
         zone: at for zone in MARKET_ZONES if (at := odd[_at_a_change(zone, ordered[odd], repeats[odd], step)]).size
     }
-    if shows:
-        zones = sorted(shows, key=lambda zone: -len(shows[zone]))
-        at = shows[zones[0]][0]
-        when = local_text(ordered[at], "UTC")
-        what = f"{when} occurs twice" if repeats[at] else f"an hour is skipped after {when}"
-        message = f"{places.name(rows[at + 1])}: {what}, as at a clock change, but the file names no time zone"
-        raise invalid(
-            "timezone",
-            f"{message}; pass timezone, such as {zones[0]}, or UTC for a clock that never changes",
-            [*zones, "UTC"],
-        )
+    if not shows:
+        return None
+    zones = sorted(shows, key=lambda zone: -len(shows[zone]))
+    at = shows[zones[0]][0]
+    when = local_text(ordered[at], "UTC")
+    what = f"{when} occurs twice" if repeats[at] else f"an hour is skipped after {when}"
+    message = f"{places.name(rows[at + 1])}: {what}, as at a clock change, but the file names no time zone"
+    advice = f"pass timezone, such as {zones[0]}, or {fixed} for a clock that never changes"
+    return invalid("timezone", f"{message}; {advice}", [*zones, fixed])
 
 
 def _at_a_change(zone: str, wall: Ints, repeats: Bools, step: int) -> Bools:

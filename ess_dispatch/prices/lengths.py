@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ess_dispatch.arrays import Ints
+from ess_dispatch.arrays import Floats, Ints
 from ess_dispatch.clock import MINUTE_US
 from ess_dispatch.errors import invalid
 from ess_dispatch.prices.frame import Places
@@ -56,10 +56,24 @@ def mend_stated(stated: Ints, inferred: Ints, starts: Ints, clock: str) -> Ints:
     return np.where(garbled | inclusive, inferred, stated)
 
 
-def whole_day(start: int, length: int, clock: str) -> int:
-    """The last of a series of days, which lasts until the same time on the clock."""
-    before, after = changes(clock, edges := np.array([start, start + length])).offset(edges)
+def last_on_the_calendar(starts: Ints, length: int, clock: str) -> int:
+    """The last of a series of days or months, which lasts until the same time on the clock."""
+    wall = (starts + changes(clock, starts).offset(starts)).astype("datetime64[us]")
+    months = wall.astype("datetime64[M]")
+    if len(starts) > 1 and (months == wall).all() and length < 32 * DAY_US:
+        length = int((months[-1] + 1 - wall[-1]).astype(np.int64))
+    elif length % DAY_US:
+        return length
+    before, after = changes(clock, edges := starts[-1] + np.array([0, length])).offset(edges)
     return int(length + before - after)
+
+
+def unrounded(lengths: Floats) -> Ints:
+    """Lengths in microseconds from decimal hours, of which a spreadsheet saves only the digits that it shows."""
+    for unit, slack in ((MINUTE_US, SECOND_US // 5), (SECOND_US, 1000)):
+        whole = np.rint(lengths / unit) * unit
+        lengths = np.where(np.abs(lengths - whole) < slack, whole, lengths)
+    return np.rint(lengths).astype(np.int64)
 
 
 def minutes(micros: int) -> str:

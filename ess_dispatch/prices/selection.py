@@ -14,7 +14,7 @@ from ess_dispatch.prices.cells import Kind, kind_of
 from ess_dispatch.prices.frame import Column, Frame, as_mask, distinct
 from ess_dispatch.prices.layouts import Layout, matching
 from ess_dispatch.prices.periods import MOST_CHOICES
-from ess_dispatch.prices.spelling import folded, words
+from ess_dispatch.prices.spelling import folded, printable, words
 from ess_dispatch.prices.time_columns import TimeColumns, is_time_like
 from ess_dispatch.prices.units import find_unit
 from ess_dispatch.validation import shown
@@ -26,6 +26,8 @@ _KEY_NAME = (
     "(price|bidding|market|delivery)? (zone|area|region|node|hub|location|country) (name|id|code)?|currency|unit"
 )
 _MOST_SERIES = 100_000
+# These have no accent for Unicode to take off.
+_STROKED = str.maketrans("øłđ", "old")
 
 
 @dataclass(frozen=True)
@@ -75,6 +77,10 @@ def select(frame: Frame, times: TimeColumns, layout: Layout, wanted: str | None)
         more = best_matches(wanted, [parts for parts, _, _ in extra])
         if more and (not found or _is_exact(wanted, extra[more[0]][0][-1:])):
             found, choices = [len(choices) + at for at in more], [*choices, *extra]
+    if wanted and not found:
+        # A name that picks a zone out of a larger download must also fit a file of that zone alone.
+        sole = [column.text(0)[:100] for column in frame.columns if _is_key(column, layout) and column not in keys]
+        found = best_matches(wanted, [(*sole, *parts) for parts, _, _ in choices])
     if wanted and not found and len(choices) == 1 and _is_mentioned(wanted, frame):
         found = [0]
     if not choices:
@@ -98,7 +104,7 @@ def select(frame: Frame, times: TimeColumns, layout: Layout, wanted: str | None)
 def best_matches(wanted: str, choices: Sequence[Sequence[str]]) -> list[int]:
     """The choices that fit `wanted` most closely: in whole, by whole parts, by whole words, or by any letters."""
     text = folded(wanted)
-    asked, asked_words = set(text.split(SEPARATOR)), set(words(text).split())
+    asked, asked_words, letters = set(text.split(SEPARATOR)), set(words(text).split()), _letters(text)
     names = [[folded(part) for part in parts] for parts in choices]
     tests: tuple[Callable[[list[str]], bool], ...] = (
         lambda parts: text in (SEPARATOR.join(parts), SEPARATOR.join(parts[:-1])),
@@ -106,11 +112,16 @@ def best_matches(wanted: str, choices: Sequence[Sequence[str]]) -> list[int]:
         lambda parts: any(part.startswith(f"{text} ") and part[len(text) + 1] in "[(" for part in parts),
         lambda parts: text in SEPARATOR.join(parts),
         lambda parts: bool(asked_words) and all(word in " ".join(parts) for word in asked_words),
+        lambda parts: bool(letters) and letters in map(_letters, parts),
     )
     for test in tests:
         if found := [at for at, parts in enumerate(names) if test(parts)]:
             return found
     return []
+
+
+def _letters(text: str) -> str:
+    return "".join(filter(str.isalnum, text)).translate(_STROKED)
 
 
 def _is_exact(wanted: str, parts: Sequence[str]) -> bool:
@@ -192,12 +203,12 @@ def _series_names(keys: list[Column], codes: Ints) -> list[tuple[str, ...]]:
         raise invalid("file", f"holds more than {_MOST_SERIES:,} zones or nodes; keep only those that you need")
     firsts = np.unique(codes, return_index=True)[1]
     texts = (pc.utf8_slice_codeunits(key.cells.take(firsts), 0, 100).to_pylist() for key in keys)
-    return [tuple(part or "(blank)" for part in parts) for parts in zip(*texts, strict=True)]
+    return [tuple(printable(part) or "(blank)" for part in parts) for parts in zip(*texts, strict=True)]
 
 
 def _only_name(frame: Frame, layout: Layout) -> str | None:
     keys = matching(layout.keys[0], frame.columns) if layout.keys else []
-    return keys[0].text(0)[:100] or None if keys else None
+    return printable(keys[0].text(0)[:100]) or None if keys else None
 
 
 def _is_mentioned(wanted: str, frame: Frame) -> bool:

@@ -87,6 +87,11 @@ def folded(text: str) -> str:
     return " ".join(text.casefold().split())
 
 
+def printable(name: str) -> str:
+    """A name from a file, fit for one line of a message."""
+    return " ".join("".join(char if char.isprintable() else " " for char in name).split())
+
+
 def words(name: str) -> str:
     """`SpotPriceEUR` and `spot_price (EUR)` both as `spot price eur`."""
     return " ".join(re.findall(r"[^\W_]+", folded(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name[:200]))))

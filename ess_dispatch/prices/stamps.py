@@ -173,10 +173,13 @@ class StampReader:
         faults = {order: int(np.isnan(days).sum()) for order, days in readings.items()}
         if any(faults.values()):
             return min(_ORDERS, key=faults.__getitem__)
-        if self._usual or np.array_equal(readings["dmy"], readings["mdy"]):
+        if np.array_equal(readings["dmy"], readings["mdy"]):
             return self._usual or "dmy"
-        unbroken = [order for order, days in readings.items() if np.ptp(days) < len(np.unique(days))]
-        if by_day and len(unbroken) == 1:
+        unbroken = [order for order, days in readings.items() if by_day and np.ptp(days) < len(np.unique(days))]
+        # A spreadsheet may have saved a publisher's dates in the other order, though not with points.
+        if self._usual and (not unbroken or self._usual in unbroken or "." in example):
+            return self._usual
+        if len(unbroken) == 1 and not self._usual:
             order, why = unbroken[0], "only then do the days follow each other"
         elif "." in example:
             order, why = "dmy", "they are written with points"

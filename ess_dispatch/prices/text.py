@@ -36,8 +36,10 @@ def as_utf8(source: Source, encoding: str | None) -> tuple[bytes, str]:
         message = f"is not valid {name}; pass the encoding that it was saved in, or save it as UTF-8"
         raise invalid("file" if marked else "encoding", named(source.name, message)) from None
     recoded = recoded.removeprefix(codecs.BOM_UTF8).rstrip(b"\x00\x1a")
-    if b"\x00" in recoded:
-        raise invalid("file", named(source.name, "is not text, xlsx, Parquet or zip; save the prices as CSV"))
+    if (nul := recoded.find(b"\x00")) >= 0:
+        line = recoded.count(b"\n", 0, nul) + 1
+        message = f"is not text, xlsx, Parquet or zip: line {line} has a NUL byte; remove it, or save the prices as CSV"
+        raise invalid("file", named(source.name, message))
     if fence := re.match(rb"\s{0,20}```\w{0,20}", recoded):
         recoded = recoded[fence.end() :].rstrip().removesuffix(b"```")
     return recoded, name

@@ -12,9 +12,9 @@ from ess_dispatch.errors import InvalidInput, invalid
 from ess_dispatch.prices.cells import Kind
 from ess_dispatch.prices.decimals import read_numbers
 from ess_dispatch.prices.frame import Column, Frame
-from ess_dispatch.prices.instants import refuse_unzoned_change, to_instants
-from ess_dispatch.prices.layouts import Layout
-from ess_dispatch.prices.lengths import lengths_from_gaps, mend_stated, whole_day
+from ess_dispatch.prices.instants import to_instants, unzoned_change
+from ess_dispatch.prices.layouts import Layout, matching
+from ess_dispatch.prices.lengths import last_on_the_calendar, lengths_from_gaps, mend_stated, unrounded
 from ess_dispatch.prices.options import ReadOptions
 from ess_dispatch.prices.periods import Periods, check_span, in_order
 from ess_dispatch.prices.spelling import DAY_US, HOUR_US
@@ -55,6 +55,8 @@ def resolve(
         warnings.append(f"stamps={options.stamps} was not used: the file shows that its times mark the {side}")
     if not clock and not wall.stamps.stated.all():
         _allow_no_zone(wall, price, frame, warnings)
+    elif source == "header" and _is_local_after_all(wall, price, frame, stated, options):
+        clock, stated = options.timezone, None
     instants, skipped = to_instants(wall, clock or "UTC", side == "end", frame.places, warnings)
     _refuse_skipped(wall, skipped & ~np.isnan(price), frame, clock, bool(stated))
     zone, source = _series_zone(frame, times, reader, wall, instants, (stated, source), layout, options, warnings)
@@ -66,8 +68,8 @@ def resolve(
         length = _hours(frame.columns[times.hours], frame, options)[rows]
     elif wall.length is None:
         length = lengths_from_gaps(instants, side == "end", step, places)
-        if length[-1] % DAY_US == 0 and side == "start":
-            length[-1] = whole_day(instants[-1], length[-1], clock or zone)
+        if length[-1] >= DAY_US and side == "start":
+            length[-1] = last_on_the_calendar(instants, length[-1], clock or zone)
     elif side == "start" and len(rows) > 1:
         length = mend_stated(
             wall.length[rows], lengths_from_gaps(instants, False, None, places), instants, clock or zone
@@ -83,7 +85,9 @@ def _stated_clock(frame: Frame, times: TimeColumns, layout: Layout, options: Rea
     used = [frame.columns[at] for at in (times.clock, times.hour, times.stamp) if at is not None]
     zone = next(filter(None, (zone_in(f"{column.name} {column.detail}") for column in used)), None)
     if not zone and not layout.zone:
-        notes = (note for note in frame.notes if _is_about_the_zone(note))
+        listed = [column.cells.unique() for column in matching("time zone|tz", frame.columns)]
+        notes = [texts[0].as_py()[:100] for texts in listed if len(texts) == 1]
+        notes += filter(_is_about_the_zone, frame.notes)
         zone = next(filter(None, map(zone_in, notes)), None)
     if not zone:
         return layout.zone, "layout"
@@ -107,8 +111,19 @@ def _allow_no_zone(wall: WallTimes, price: Floats, frame: Frame, warnings: list[
     if (stated := wall.stamps.stated).any():
         bare, full = frame.places.name(int(stated.argmin())), frame.places.name(int(stated.argmax()))
         raise invalid("timezone", f"{bare} has no UTC offset although {full} has; pass timezone, or add the offset")
-    refuse_unzoned_change(wall.stamps.wall, ~np.isnan(price), frame.places)
+    if change := unzoned_change(wall.stamps.wall, ~np.isnan(price), frame.places, "UTC"):
+        raise change
     warnings.append("the file names no time zone, so its times were read as given, in UTC; pass timezone to set one")
+
+
+def _is_local_after_all(wall: WallTimes, price: Floats, frame: Frame, stated: str | None, options: ReadOptions) -> bool:
+    """Whether times change their clock under a header that gives one offset. If so, only `timezone` can say whose."""
+    if not stated or stated[0] not in "+-" or wall.stamps.stated.any():
+        return False
+    change = unzoned_change(wall.stamps.wall, ~np.isnan(price), frame.places, stated)
+    if change and not options.timezone:
+        raise change
+    return change is not None
 
 
 def _refuse_skipped(wall: WallTimes, wrong: Bools, frame: Frame, clock: str | None, stated: bool) -> None:
@@ -163,7 +178,7 @@ def _hours(column: Column, frame: Frame, options: ReadOptions) -> Ints:
     if (wrong := np.flatnonzero(~((hours >= 1 / 3601) & (hours <= 366 * 24)))).size:
         message = f"{shown(column.text(wrong[0]))} is not a period's length in hours; give from a second to a year"
         raise invalid("file", f"{frame.places.name(wrong[0])}: {message}")
-    return np.rint(hours * HOUR_US).astype(np.int64)
+    return unrounded(hours * HOUR_US)
 
 
 def _undated(

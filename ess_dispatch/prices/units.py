@@ -30,7 +30,8 @@ _MONEY: dict[str, tuple[str | None, int]] = {
     "¥": (None, 1),
 }
 _PER_MWH = {"mwh": 1, "mwhe": 1, "mwhr": 1, "kwh": 1000, "wh": 1_000_000}
-_TOKEN = re.compile(r"(?<![a-z])(?:us|au|nz|[acr])\$|[€£$¢¥円]|[^\W\d_]+")
+# A cent sign that runs into a letter is some other sign, read in the wrong code page.
+_TOKEN = re.compile(r"(?<![a-z])(?:us|au|nz|[acr])\$|[€£$¥円]|¢(?![^\W\d_])|[^\W\d_]+")
 _FILLERS = ("per", "pro", "je", "par", "por")
 
 

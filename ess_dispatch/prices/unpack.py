@@ -11,6 +11,7 @@ from pathlib import PurePosixPath
 from ess_dispatch.errors import invalid
 from ess_dispatch.prices.budget import MOST_FILES, Budget
 from ess_dispatch.prices.sheet import Source
+from ess_dispatch.prices.spelling import printable
 
 _MOST_NESTING = 3
 # Prices shrink about tenfold. What shrinks far more is refused before it is held, unless it is small anyway.
@@ -38,7 +39,7 @@ def unpack(files: Sequence[tuple[str, bytes]], budget: Budget) -> Iterator[Sourc
     if sum(len(data) for _, data in files) > budget.limits.file_bytes:
         raise invalid("file", f"is larger than {budget.limits.file_bytes:,} bytes; zip it, or keep only what you need")
     for number, (name, data) in enumerate(files, 1):
-        label = _printable(name) or f"file {number}" if len(files) > 1 else ""
+        label = printable(name[-120:]) or f"file {number}" if len(files) > 1 else ""
         yield from _open(label, data, budget, ())
 
 
@@ -89,7 +90,7 @@ def _open_zip(name: str, data: bytes, budget: Budget, inside: tuple[str, ...]) -
         short_names = {PurePosixPath(entry.filename).name for entry in entries}
         for entry in sorted(entries, key=lambda entry: entry.filename):
             unique = len(short_names) == len(entries)
-            label = _printable(PurePosixPath(entry.filename).name if unique else entry.filename)
+            label = printable((PurePosixPath(entry.filename).name if unique else entry.filename)[-120:])
             yield from _open(label, _extract(archive, entry, label), budget, (*inside, "zip"))
 
 
@@ -118,7 +119,3 @@ def _check_shrinking(name: str, packed: int, unpacked: int) -> None:
     if unpacked > max(_SMALL, _MOST_SHRINKING * packed):
         message = f"unpacks to more than {_MOST_SHRINKING} times its size, as no price file does; send the prices alone"
         raise invalid("file", named(name, message))
-
-
-def _printable(name: str) -> str:
-    return "".join(filter(str.isprintable, name[-120:]))

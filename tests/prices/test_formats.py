@@ -14,7 +14,7 @@ from ess_dispatch.errors import InvalidInput
 from ess_dispatch.prices.reader import read_prices
 from ess_dispatch.series import Timeline
 from ess_dispatch.table import WRITERS, Table, start_column
-from tests.prices.synthetic import hourly, parquet, prices, read, refusal, utc, workbook, zipped
+from tests.prices.synthetic import hourly, lines, parquet, prices, read, refusal, utc, workbook, zipped
 
 A, B = "2024-06-14T00:00Z", "2024-06-14T01:00Z"
 
@@ -110,6 +110,12 @@ def test_an_exported_series_reads_back_unchanged(format, start):
     series = read(exported).series
     assert (series.price.tolist(), series.timeline.start) == (price.tolist(), start)
     assert series.timeline.step_minutes.tolist() == timeline.step_minutes.tolist()
+
+
+@pytest.mark.parametrize("hours", ["0.083333333", "0.0833"])
+def test_an_export_whose_hours_a_spreadsheet_rounded_reads_back(hours):
+    text = lines("start,hours,price", *(f"2024-06-14T00:{minute:02}:00Z,{hours},1" for minute in (0, 5, 10)))
+    assert read(text).series.timeline.step_minutes.tolist() == [5, 5, 5]
 
 
 def test_archives_are_joined_in_time_order_without_their_clutter():

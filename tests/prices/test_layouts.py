@@ -245,3 +245,16 @@ def test_smard_hourly_prices_on_quarter_hour_rows_are_read_as_hours():
 def test_files_of_two_regions_are_not_joined_into_one_series():
     first, second = (aemo(periods("Australia/Brisbane", day, 1, 30)) for day in ("2025-01-10", "2025-01-11"))
     assert refusal(first, second.replace("SA1", "TAS1")).choices == ("SA1", "TAS1")
+
+
+def test_a_publishers_dates_saved_in_the_other_order_are_asked_about():
+    rows = periods("Australia/Brisbane", "2024-02-01", 2, 30)
+    text = lines("REGION,SETTLEMENTDATE,RRP", *(f"SA1,{b:%m/%d/%Y %H:%M},{p}" for _, b, p in rows))
+    assert refusal(text, fill="previous").field == "date_order"
+    assert_reads_as(read(text, date_order="mdy"), rows)
+
+
+def test_one_select_joins_energinets_hourly_and_quarter_hourly_files():
+    first, second = periods(BERLIN, "2025-09-30", 1), periods(BERLIN, "2025-10-01", 1, 15)
+    old = lines("HourDK;PriceArea;SpotPriceDKK;SpotPriceEUR", *(f"{a:%F %H:%M};DK1;{comma(p)};1" for a, _, p in first))
+    assert_reads_as(read(old, energinet(second), select="dk1 dkk"), first + second)

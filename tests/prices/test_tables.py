@@ -146,3 +146,57 @@ def test_the_reading_says_how_the_file_was_read():
     assert (reading.layout, reading.format, reading.columns) == ("plain", "csv", ["time", "Price FR"])
     assert (reading.selected, reading.choices) == ("Price FR", ["Price DE", "Price DE-LU"])
     assert (reading.unit, reading.unit_source, reading.stamps) == ("EUR/MWh", "option", "start")
+
+
+@pytest.mark.parametrize(
+    ("text", "choices"),
+    [
+        (hourly("$1", "$2", header="time,price (€/MWh)"), ("$/MWh", "EUR/MWh")),
+        (hourly(1, 2, header="time,price (EUR/MWh)\n,ct/kWh"), ("ct/kWh", "EUR/MWh")),
+        (hourly("1,PLN", "2,PLN", header="time,price (EUR/MWh),currency"), ("EUR/MWh", "PLN/MWh")),
+    ],
+)
+def test_units_that_contradict_each_other_are_asked_about(text, choices):
+    error = refusal(text)
+    assert (error.field, error.choices) == ("unit", choices)
+    assert prices(text, unit="EUR/MWh") == [1, 2]
+
+
+def test_units_that_complete_each_other_are_merged():
+    assert read(hourly("$1", "$2", header="time,price (AUD/MWh)")).series.currency == "AUD"
+    assert prices(hourly("1,EUR", "2,EUR", header="time,price (ct/kWh),currency")) == [10, 20]
+
+
+def test_a_unit_that_changes_down_its_column_is_refused():
+    assert (
+        "mixes EUR/MWh and ct/kWh" in refusal(hourly("1,EUR/MWh", "2,ct/kWh", header="time,price,price unit")).message
+    )
+
+
+def test_a_sign_from_another_code_page_is_not_taken_for_cents():
+    assert prices(hourly(1, 2, header="time,price (€/MWh)").encode("cp949")) == [1, 2]
+
+
+def test_unknown_money_per_kwh_is_reported():
+    assert "whole units per kWh" in read(hourly(1, 2, header="time,cena (gr/kWh)")).warnings[0]
+
+
+def test_a_nul_names_its_line():
+    assert "line 3" in refusal(hourly(1, "2\0", 3)).message
+
+
+@pytest.mark.parametrize(("wanted", "first"), [("nyc", 1), ("tromso", 2)])
+def test_select_needs_no_punctuation_or_special_letters(wanted, first):
+    assert prices(hourly("1,2", "1,2", header="time,N.Y.C.,Tromsø"), select=wanted)[0] == first
+
+
+def test_select_may_name_the_only_zone_along_with_a_column():
+    text = hourly("North,1,2", "North,3,4", header="time,zone,buy price,sell price")
+    assert prices(text, select="North / sell price") == prices(text, select="north sell") == [2, 4]
+    assert refusal(text, select="South / sell price").field == "select"
+
+
+def test_choices_hold_no_control_characters():
+    text = LONG.replace("Ashford", '"Ash\x1b\nford"')
+    assert refusal(text).choices == ("Ash", "Ash ford")
+    assert prices(text, select="Ash ford")[0] == 7

@@ -73,6 +73,15 @@ class TestAClockChange:
         error = refusal(naive(rows), fill="previous")
         assert (error.field, error.choices[0]) == ("timezone", BERLIN)
 
+    def test_under_a_header_with_one_offset_asks_for_the_zone_and_takes_it(self, rows):
+        text = naive(rows).replace("time", "Date (GMT+1)")
+        error = refusal(text, fill="previous")
+        assert (error.field, error.choices[0], error.choices[-1]) == ("timezone", BERLIN, "+01:00")
+        assert_reads_as(read(text, timezone=BERLIN), rows)
+
+    def test_is_resolved_by_a_column_that_names_the_zone(self, rows):
+        assert_reads_as(read(lines("time,timezone,price", *(f"{a:%F %T},{BERLIN},{p}" for a, _, p in rows))), rows)
+
     def test_is_resolved_by_the_order_of_rows(self, rows):
         assert_reads_as(read(naive(rows), timezone=BERLIN), rows)
 
@@ -114,6 +123,12 @@ def test_times_with_no_zone_are_read_as_given_with_a_warning():
 def test_daily_prices_last_as_long_as_their_days():
     text = lines("date,price", "2026-03-27,1", "2026-03-28,2", "2026-03-29,3")
     assert read(text, timezone=BERLIN).series.timeline.hours.tolist() == [24, 24, 23]
+
+
+@pytest.mark.parametrize(("months", "end"), [(2, "02-29 23:00"), (3, "03-31 22:00"), (9, "09-30 22:00")])
+def test_monthly_prices_end_with_their_last_month(months, end):
+    text = lines("date,price", *(f"2024-{month:02}-01,{month}" for month in range(1, months + 1)))
+    assert read(text, timezone=BERLIN).series.timeline.end == utc(f"2024-{end}")
 
 
 def test_day_and_month_that_cannot_be_told_apart_ask_for_the_order():
