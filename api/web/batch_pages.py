@@ -10,9 +10,10 @@ from ess_dispatch.api import actions
 from ess_dispatch.api.context import owner, service
 from ess_dispatch.api.exchange import no_content, table_reply
 from ess_dispatch.api.web import queries
-from ess_dispatch.api.web.batch_chart import Axis, axes_of, chart_of
+from ess_dispatch.api.web.batch_chart import MEASURES, Axis, axes_of, chart_of, leaders
 from ess_dispatch.api.web.form_fields import title_of
 from ess_dispatch.api.web.new_run import fits_the_form
+from ess_dispatch.api.web.run_form import PRICES
 from ess_dispatch.models import batches
 from ess_dispatch.models.members import Member
 
@@ -42,8 +43,9 @@ def show_batch(batch_id: str) -> Response | str:
     sort = request.args.get("sort", "position")
     last_page = (len(members) - 1) // PAGE_ROWS + 1
     page = min(max(request.args.get("page", 1, int), 1), last_page)
-    solved = [member for member in members if member.profit is not None]
-    currencies = {member.currency for member in solved}
+    currencies = {member.currency for member in members if member.profit is not None}
+    measures = [each for each in MEASURES if any(each.of(member) is not None for member in members)]
+    measure = next((each for each in measures if each.name == request.args.get("show")), MEASURES[0])
     return render_template(
         "_batch_results.html" if part == "results" else "batch.html",
         batch=batch,
@@ -51,8 +53,10 @@ def show_batch(batch_id: str) -> Response | str:
         axes=axes,
         varied=varied,
         drawn=drawn,
-        chart=chart_of(members, drawn),
-        best=max(solved, key=lambda member: member.profit or 0, default=None),
+        measures=measures,
+        measure=measure,
+        chart=chart_of(members, drawn, measure),
+        leaders=leaders(members, varied, measure),
         currency=next(iter(currencies)) if len(currencies) == 1 else None,
         mixed_currencies=len(currencies) > 1,
         has_backtests=any(member.captured_share is not None for member in members),
@@ -78,9 +82,10 @@ def download_results(batch_id: str, form: Any) -> Response:
 
 
 def _drawn_axes(varied: Sequence[Axis]) -> list[Axis]:
-    """The two that were asked for, or else the first two."""
+    """The two that were asked for, or else the first two. Prices come second, where each gets a line."""
     by_path = {axis.path: axis for axis in varied}
-    paths = dict.fromkeys([request.args.get("x", ""), request.args.get("y", ""), *by_path])
+    others = [path for path in by_path if path != PRICES]
+    paths = dict.fromkeys([request.args.get("x", ""), request.args.get("y", ""), *others[:1], PRICES, *others])
     return [by_path[path] for path in paths if path in by_path][:2]
 
 

@@ -71,8 +71,8 @@ FOLDED = (
     Group(
         "Cycle limits",
         (
-            FormField("storage.max_cycles_per_day", "Cycles a day", blank="no limit"),
-            FormField("storage.max_cycles_total", "Cycles in all", blank="no limit"),
+            FormField("storage.max_cycles_per_day", "Most cycles a day", blank="no limit"),
+            FormField("storage.max_cycles_total", "Most cycles in all", blank="no limit"),
         ),
         "A cycle is one capacity taken out of the store.",
     ),
@@ -117,6 +117,20 @@ LABELS = (
 )
 FIELDS = {field.path: field for field in (*BATTERY, *(each for group in FOLDED for each in group.fields), *LABELS)}
 
+SELECT_LABEL = "Zone, node or column"
+# A label and an example, or a label and the choices, for each field of ReadOptions but `select`.
+READ_OPTIONS: dict[str, tuple[str, Any]] = {
+    "timezone": ("Time zone", "Europe/Berlin, +10:00"),
+    "unit": ("Unit", "EUR/MWh, ct/kWh"),
+    "fill": ("Missing prices", {"": "Refuse the file", "previous": "Repeat the one before", "linear": "Interpolate"}),
+    "stamps": ("Each time marks", {"": "Detect", "start": "A period's start", "end": "A period's end"}),
+    "date_order": ("Dates", {"": "Detect", "dmy": "Day first", "mdy": "Month first"}),
+    "decimal": ("Decimal mark", {"": "Detect", "point": "Point", "comma": "Comma"}),
+    "step_minutes": ("Period (minutes)", "15"),
+    "start": ("First period", "2025-01-01T00:00"),
+    "encoding": ("Encoding", "cp1250"),
+}
+
 _OTHER_LABELS = {
     "market.price": "Prices",
     "market.buy_price": "Buy prices",
@@ -126,6 +140,12 @@ _OTHER_LABELS = {
     "market.step_minutes": "Period (minutes)",
     "market.start": "First period",
 }
+
+
+def choice_title(path: str, value: str) -> str:
+    """What the form calls a value of a field with choices. Any other value is its own title."""
+    field = FIELDS.get(path)
+    return dict(field.choices).get("" if value == field.default else value, value) if field else value
 
 
 def title_of(path: str) -> str:

@@ -80,7 +80,9 @@ def _brief(swept: Mapping[str, Mapping[str, Any]]) -> dict[str, str]:
     """A sweep's members share a name, so a list of runs tells them apart by their swept values."""
     series = queries.series_among(value for values in swept.values() for value in values.values())
     return {
-        job_id: ", ".join(f"{title_of(path)} {run_facts.value_text(value, series)}" for path, value in values.items())
+        job_id: ", ".join(
+            f"{title_of(path)} {run_facts.value_text(value, series, path)}" for path, value in values.items()
+        )
         for job_id, values in swept.items()
     }
 

@@ -1,12 +1,11 @@
 """The part of the new-run page that reads a price file and shows how it was read."""
 
-from typing import Any
-
 from flask import Blueprint, Response, render_template, request
 
 from ess_dispatch.api import actions
 from ess_dispatch.api.context import owner, service
 from ess_dispatch.api.web import queries
+from ess_dispatch.api.web.form_fields import READ_OPTIONS, SELECT_LABEL
 from ess_dispatch.api.web.timelines import View, timeline_reply
 from ess_dispatch.errors import FieldError, InvalidInput, invalid
 from ess_dispatch.models import series
@@ -15,19 +14,6 @@ from ess_dispatch.resources import Series
 from ess_dispatch.validation import validate
 
 pages = Blueprint("prices", __name__)
-
-# A label and an example, or a label and the choices, for each field of ReadOptions but `select`.
-OPTIONS: dict[str, tuple[str, Any]] = {
-    "timezone": ("Time zone", "Europe/Berlin, +10:00"),
-    "unit": ("Unit", "EUR/MWh, ct/kWh"),
-    "fill": ("Missing prices", {"": "Refuse the file", "previous": "Repeat the one before", "linear": "Interpolate"}),
-    "stamps": ("Each time marks", {"": "Detect", "start": "A period's start", "end": "A period's end"}),
-    "date_order": ("Dates", {"": "Detect", "dmy": "Day first", "mdy": "Month first"}),
-    "decimal": ("Decimal mark", {"": "Detect", "point": "Point", "comma": "Comma"}),
-    "step_minutes": ("Period (minutes)", "15"),
-    "start": ("First period", "2025-01-01T00:00"),
-    "encoding": ("Encoding", "cp1250"),
-}
 
 
 @pages.post("/prices")
@@ -65,7 +51,8 @@ def _reading(stored: Series | None, given: dict[str, str], errors: list[FieldErr
         "_reading.html",
         series=stored,
         given=given,
-        options=OPTIONS,
+        options=READ_OPTIONS,
+        select_label=SELECT_LABEL,
         choices=choices,
         errors={error.field: error for error in errors if error.field in given},
         file_errors=[error.message for error in errors if error.field not in given],

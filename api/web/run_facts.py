@@ -8,11 +8,11 @@ from typing import Any
 
 from pydantic_core import to_json
 
-from ess_dispatch.api.web.form_fields import FIELDS, title_of
+from ess_dispatch.api.web.form_fields import FIELDS, choice_title, title_of
 from ess_dispatch.api.web.run_form import flatten, local_text
 from ess_dispatch.api.web.timelines import axis_edges
 from ess_dispatch.api.web.typed import write_value
-from ess_dispatch.api.web.wording import NOTHING, amount, number
+from ess_dispatch.api.web.wording import NOTHING, amount, number, series_title
 from ess_dispatch.resources import Series
 from ess_dispatch.result import Result
 from ess_dispatch.series import Timeline
@@ -69,21 +69,23 @@ def profit_parts(result: Result) -> list[Figure]:
 
 
 def figures(result: Result) -> list[Figure]:
+    money = result.currency or ""
+    per_mwh = f"{money}/MWh" if money else "per MWh"
     found = [
         Figure("Cycles", result.cycles, decimals=1),
-        Figure("Profit per MW", result.profit_per_mw),
-        Figure("Profit per MWh of capacity", result.profit_per_mwh),
+        Figure("Profit per MW", result.profit_per_mw, money),
+        Figure("Profit per MWh of capacity", result.profit_per_mwh, money),
         Figure("Charged", result.charged_mwh, "MWh", 2),
         Figure("Discharged", result.discharged_mwh, "MWh", 2),
-        Figure("Average buy price", result.average_buy_price, "per MWh", 2),
-        Figure("Average sell price", result.average_sell_price, "per MWh", 2),
+        Figure("Average buy price", result.average_buy_price, per_mwh, 2),
+        Figure("Average sell price", result.average_sell_price, per_mwh, 2),
         Figure("Value of one more cycle a day", result.extra_daily_cycle_value, "at the margin"),
         Figure("Value of one more cycle in all", result.extra_total_cycle_value, "at the margin"),
     ]
     if backtest := result.backtest:
         share = None if backtest.captured_share is None else 100 * backtest.captured_share
         found[:0] = [
-            Figure("Perfect foresight", backtest.perfect_foresight_profit),
+            Figure("Perfect foresight", backtest.perfect_foresight_profit, money),
             Figure("Share captured", share, "%", 1),
             Figure("Windows planned", backtest.windows, decimals=0),
         ]
@@ -97,12 +99,12 @@ def inputs(document: Mapping[str, Any], series: Mapping[str, Series]) -> dict[st
         if path in ("name", "tags") or (value == 0 and path in FIELDS and FIELDS[path].default == 0):
             continue
         is_time = path in ("market.start", "market.from", "market.until")
-        text = local_text(value, values["market.timezone"]) if is_time else value_text(value, series)
+        text = local_text(value, values["market.timezone"]) if is_time else value_text(value, series, path)
         found[path] = Input(title_of(path), text, hashlib.sha256(to_json(value)).digest())
     return found
 
 
-def value_text(value: Any, series: Mapping[str, Series]) -> str:
+def value_text(value: Any, series: Mapping[str, Series], path: str = "") -> str:
     """Any value of a request's field, or of a sweep, in brief."""
     if isinstance(value, list):
         if len(value) > _LONGEST_LIST_SHOWN:
@@ -110,15 +112,17 @@ def value_text(value: Any, series: Mapping[str, Series]) -> str:
         return "; ".join(value_text(each, series) for each in value)
     if isinstance(value, dict) and not value.keys() <= {"min", "max"}:
         return ", ".join(f"{name} {value_text(each, series)}" for name, each in value.items())
-    if isinstance(value, str) and value in series:
-        return series_title(series[value])
+    if isinstance(value, str):
+        return series_title(series[value]) if value in series else choice_title(path, value)
     return NOTHING if value is None else write_value(value)
 
 
-def series_title(series: Series) -> str:
-    """Its name, and its zone or node where the file held several."""
-    selected = series.reading.selected if series.reading.choices else None
-    return " · ".join(filter(None, (series.name or series.id, selected)))
+def battery_title(values: Mapping[str, Any]) -> str:
+    """Its power, where that is one number, and its capacity."""
+    powers = [values.get(f"storage.max_{way}_mw", values.get("storage.power_mw")) for way in ("charge", "discharge")]
+    capacity = f"{write_value(values['storage.capacity_mwh'])} MWh"
+    plain = powers[0] == powers[1] and not isinstance(powers[0], list)
+    return f"{write_value(powers[0])} MW, {capacity}" if plain else capacity
 
 
 def month_bars(result: Result, timeline: Timeline) -> list[Month]:

@@ -1,13 +1,14 @@
 """From a request to the texts of the new-run form, and from those texts back to a request or a sweep."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any
 
 from ess_dispatch.api.web.form_fields import FIELDS, FormField
 from ess_dispatch.api.web.typed import read_values, write_value
+from ess_dispatch.api.web.wording import series_title
 from ess_dispatch.clock import zone
 from ess_dispatch.errors import FieldError, InvalidInput
 from ess_dispatch.request import PRICE_FIELDS
@@ -16,13 +17,21 @@ from ess_dispatch.resources import Series
 PRICES = "market.price"
 # In a list of series, the choice that stands for the earlier run's own prices.
 KEPT = "kept"
+_LONGEST_NAME = 200
 FIRST_TEXTS = {"storage.power_mw": "1", "storage.capacity_mwh": "2"}
 _OF_THE_PRICES = (*(f"market.{name}" for name in PRICE_FIELDS), "market.step_minutes", "market.start")
+_NAME_OF_SEVERAL = re.compile(r"\d+ price series")
+
+
+def default_name(markets: Sequence[Series]) -> str | None:
+    if len(markets) > 1:
+        return f"{len(markets)} price series"
+    return series_title(markets[0])[:_LONGEST_NAME] if markets else None
 
 
 def flatten(document: Mapping[str, Any]) -> dict[str, Any]:
     """A request's values by path."""
-    flat = {}
+    flat: dict[str, Any] = {}
     for name, value in document.items():
         flat |= {f"{name}.{key}": each for key, each in value.items()} if isinstance(value, dict) else {name: value}
     return {path: value for path, value in flat.items() if value is not None}
@@ -59,14 +68,14 @@ class Earlier:
         return texts | {PRICES: self.prices}
 
     def _defaults(self) -> dict[str, Any]:
-        floor = self.values.get("storage.min_energy_mwh")
+        floor, name = self.values.get("storage.min_energy_mwh"), self.values.get("name", "")
         return {
             "storage.max_energy_mwh": self.values.get("storage.capacity_mwh"),
             "storage.initial_energy_mwh": floor[0] if isinstance(floor, list) else floor,
             "backtest.commit_hours": self.values.get("backtest.window_hours"),
             "market.timezone": self.series.timezone if self.series else "UTC",
             "market.currency": self.series and self.series.currency,
-            "name": self.series and self.series.name,
+            "name": name if _NAME_OF_SEVERAL.fullmatch(name) else default_name([self.series] if self.series else []),
         }
 
     def _text(self, form_field: FormField, value: Any) -> str:
@@ -87,11 +96,20 @@ def local_text(moment: str, timezone: str) -> str:
     return local.replace(tzinfo=None).isoformat(" ").removesuffix(":00").removesuffix(" 00:00")
 
 
-def read_form(texts: Mapping[str, str], earlier: Earlier) -> tuple[dict[str, Any], dict[str, list[Any]]]:
-    """The request that the form describes, and the fields that hold several values. Raises InvalidInput."""
-    values, sweep, errors = _prices(texts.get(PRICES, ""), earlier), {}, []
+def read_form(
+    texts: Mapping[str, str], earlier: Earlier, also: Sequence[str] = ()
+) -> tuple[dict[str, Any], dict[str, list[Any]]]:
+    """The request that the form describes, and the fields that hold several values. Raises InvalidInput.
+
+    `also` holds the ids of further series to run on.
+    """
+    markets = list(dict.fromkeys(filter(None, (*also, texts.get(PRICES)))))
+    values, errors = _prices(markets[0] if markets else "", earlier), []
+    sweep: dict[str, list[Any]] = {PRICES: markets} if len(markets) > 1 else {}
     if not values:
         errors.append(FieldError(PRICES, "drop a price file here, or pick a stored series"))
+    elif sweep and KEPT in markets:
+        errors.append(FieldError(PRICES, "only stored series can be compared; pick one, or untick the others"))
     for path, form_field in FIELDS.items():
         try:
             found = _read(form_field, texts.get(path, "").strip(), earlier)

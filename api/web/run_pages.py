@@ -11,7 +11,7 @@ from werkzeug.wrappers import Response as AnyResponse
 from ess_dispatch.api import actions
 from ess_dispatch.api.exchange import no_content, table_reply
 from ess_dispatch.api.web import queries, run_facts
-from ess_dispatch.api.web.run_form import flatten
+from ess_dispatch.api.web.run_form import PRICES, flatten
 from ess_dispatch.api.web.timelines import View, timeline_reply
 from ess_dispatch.horizon import Horizon
 from ess_dispatch.request import JobRequest
@@ -33,7 +33,13 @@ def show_run(job_id: str) -> Response | str:
     stored = queries.stored_request(job_id)
     asked, horizon = stored.open()
     document = stored.whole()
-    shown: dict[str, Any] = {"inputs": run_facts.inputs(document, queries.series_among(flatten(document).values()))}
+    values = flatten(document)
+    series = queries.series_among(values.values())
+    shown: dict[str, Any] = {
+        "inputs": run_facts.inputs(document, series),
+        "battery": run_facts.battery_title(values),
+        "series": series.get(prices) if isinstance(prices := values.get(PRICES), str) else None,
+    }
     if result := job.result:
         shown |= {
             "parts": run_facts.profit_parts(result),

@@ -9,7 +9,6 @@ from werkzeug.wrappers import Response as AnyResponse
 from ess_dispatch import __version__
 from ess_dispatch.api.problems import refusal
 from ess_dispatch.api.web import assets, batch_pages, history_pages, new_run, price_pages, run_pages, session, wording
-from ess_dispatch.api.web.run_facts import series_title
 
 # Plotly writes style elements and attributes, so inline styles must pass. Its heat maps are data: images.
 POLICY = (
@@ -31,7 +30,7 @@ def add_pages(app: Flask) -> None:
     site.after_request(_add_policy)
     app.register_blueprint(site)
     app.jinja_env.trim_blocks = app.jinja_env.lstrip_blocks = True
-    app.jinja_env.filters.update(wording.FILTERS, series_title=series_title)
+    app.jinja_env.filters.update(wording.FILTERS)
     app.jinja_env.globals.update(
         form_token=session.form_token,
         signed_in=session.is_signed_in,

@@ -38,7 +38,7 @@ class View(Query):
 
 
 def axis_edges(timeline: Timeline) -> Floats:
-    return timeline.edges / 1000 if timeline.start else np.arange(len(timeline) + 1) + 0.5
+    return timeline.edges / 1000 if timeline.start else np.arange(0.5, len(timeline) + 1, dtype=np.float64)
 
 
 def timeline_reply(

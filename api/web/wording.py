@@ -7,7 +7,9 @@ from urllib.parse import urlencode
 
 from flask import request
 
+from ess_dispatch.api.web.messages import in_page_words
 from ess_dispatch.clock import zone
+from ess_dispatch.resources import Series
 from ess_dispatch.verdict import STAGE_TITLES, count_of, money, verdict
 
 NOTHING = "–"
@@ -44,12 +46,27 @@ def zone_title(timezone: str) -> str:
     return f"UTC{timezone}" if timezone[0] in "+-" else timezone
 
 
+def series_title(series: Series) -> str:
+    """Its name, and its zone or node where the file held several."""
+    selected = series.reading.selected if series.reading.choices else None
+    return " · ".join(filter(None, (series.name or series.id, selected)))
+
+
+def series_summary(series: Series) -> str:
+    """Enough to tell it from another reading of the same file."""
+    span = count_of(series.periods, "period")
+    if series.start:
+        span += f" from {when(series.start, series.timezone).partition(',')[0]}, {zone_title(series.timezone)}"
+    return f"{series_title(series)} ({span}, {series.reading.unit})"
+
+
 def stage_title(name: str) -> str:
     return _STAGES.get(name, name)
 
 
 def sentence(text: str) -> str:
-    """A message as a sentence. One that opens with a field's name keeps its spelling."""
+    """A message as a sentence. One that opens with a file's name or a number keeps its spelling."""
+    text = in_page_words(text)
     first = text.partition(" ")[0]
     return (text[0].upper() + text[1:] if first.isalpha() else text) + ("" if text.endswith((".", "?")) else ".")
 
@@ -63,5 +80,8 @@ def link_with(**changes: object) -> str:
 
 FILTERS: dict[str, Callable[..., Any]] = {
     each.__name__: each
-    for each in (amount, number, duration, when, zone_title, stage_title, sentence, count_of, verdict)
+    for each in (
+        *(amount, number, duration, when, count_of),
+        *(zone_title, series_title, series_summary, stage_title, sentence, verdict),
+    )
 }

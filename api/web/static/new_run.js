@@ -5,9 +5,8 @@ import { ask } from "./requests.js";
 import { showSweepSize } from "./sweep_size.js";
 import { Timeline } from "./timeline.js";
 
-const [prices, reading, chosen, run, submit] = ["prices", "reading", "market.price", "run", "submit"].map((id) =>
-  document.getElementById(id),
-);
+const IDS = ["prices", "reading", "market.price", "also", "another", "run", "submit"];
+const [prices, reading, chosen, also, another, run, submit] = IDS.map((id) => document.getElementById(id));
 const fileInput = prices.querySelector("[type=file]");
 const dropZone = prices.querySelector(".drop");
 // Kept, so that another zone or option needs no second drop.
@@ -45,11 +44,33 @@ function choose(id, title) {
   chosen.options[0].text = "Choose…";
   chosen.removeAttribute("aria-invalid");
   chosen.parentElement.querySelector(".error")?.remove();
-  // Reloading, or coming back from the run, then shows the same prices.
+  remember();
+}
+
+function showCounts() {
+  another.hidden = !chosen.value.startsWith("ser_");
+  showSweepSize(run, submit);
+}
+
+// Reloading, or coming back from the run, then shows the same prices.
+function remember() {
   const address = new URL(location);
-  if (id) address.searchParams.set("series", id);
-  else address.searchParams.delete("series");
+  address.searchParams.set("series", chosen.value);
+  address.searchParams.delete("also");
+  also.querySelectorAll(":checked").forEach((box) => address.searchParams.append("also", box.value));
   history.replaceState(null, "", address);
+  showCounts();
+}
+
+// Move the chosen series to the list above the drop zone, which is then free for the next.
+function setAside() {
+  const listed = [...also.querySelectorAll("input")].find((box) => box.value === chosen.value);
+  const row = listed?.parentElement ?? also.appendChild(also.querySelector("template").content.firstElementChild.cloneNode(true));
+  Object.assign(row.querySelector("input"), { value: chosen.value, checked: true });
+  row.querySelector("span").textContent = chosen.selectedOptions[0].text;
+  chosen.value = "";
+  showChosen();
+  fileInput.focus();
 }
 
 async function upload() {
@@ -87,6 +108,8 @@ function showChosen() {
 
 fileInput.addEventListener("change", () => take(fileInput.files));
 chosen.addEventListener("change", showChosen);
+also.addEventListener("change", remember);
+another.querySelector("button").addEventListener("click", setAside);
 reading.addEventListener("change", ({ target }) => target.matches("select#select") && upload());
 prices.addEventListener("submit", (event) => {
   event.preventDefault();
@@ -103,8 +126,8 @@ for (const name of ["dragover", "dragleave", "drop"]) {
   });
 }
 
-run.addEventListener("input", () => showSweepSize(run, submit));
-addEventListener("pageshow", () => showSweepSize(run, submit));
-showSweepSize(run, submit);
+run.addEventListener("input", showCounts);
+addEventListener("pageshow", showCounts);
+showCounts();
 drawPrices();
 document.querySelector("[aria-invalid]")?.focus();
