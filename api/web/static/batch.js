@@ -21,12 +21,14 @@ async function refresh() {
   if (endedCount() === shownCount || began < notBefore || results.contains(document.activeElement)) return;
   [shownCount, notBefore] = [endedCount(), Infinity];
   const html = await ask(results.dataset.url).then((reply) => reply.ok && reply.text()).catch(() => false);
-  if (html) {
+  const took = performance.now() - began;
+  if (!html) shownCount = null;
+  else {
     results.querySelectorAll(".js-plotly-plot").forEach((chart) => window.Plotly.purge(chart));
     results.innerHTML = html;
-    await draw();
+    await draw()?.catch(console.warn);
   }
-  notBefore = performance.now() + Math.max(2000, 15 * (performance.now() - began));
+  notBefore = performance.now() + Math.max(2000, 10 * took);
 }
 
 draw();

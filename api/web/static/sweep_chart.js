@@ -5,6 +5,7 @@ import { CONFIG, baseAxis, baseLayout, colour, figure, loadPlotly, plain } from 
 const MOST_MARKERS = 60;
 const MOST_OWN_TICKS = 8;
 const LONGEST_LABEL = 44;
+const FULL_NUMBERS = { exponentformat: "none", separatethousands: true };
 // Light to dark, so that the order survives colour blindness and print.
 const SCALE = [[0, "#f1f7dc"], [0.35, "#9ad6b8"], [0.7, "#25998f"], [1, "#12405c"]];
 const LINES = [
@@ -20,6 +21,7 @@ const LINES = [
 const short = (label, most) => plain(label.length > most ? `${label.slice(0, most / 2)}…${label.slice(1 - most / 2)}` : label);
 const named = (axis, index) => plain(`${axis.title}${axis.title && ": "}${axis.labels[index]}`);
 const titled = (text) => ({ ...baseAxis(), automargin: true, title: { text: plain(text), standoff: 10 } });
+
 
 const hoverTexts = ({ x, y, values }) =>
   values.map((row, up) =>
@@ -48,7 +50,7 @@ function lines(chart) {
   }));
   const xaxis = { ...titled(x.title), zeroline: false, ...(x.numbers.length <= MOST_OWN_TICKS && { tickvals: x.numbers }) };
   const legend = { orientation: "h", x: 0, y: 1.02, yanchor: "bottom" };
-  return [traces, { xaxis, yaxis: titled(title), hoverdistance: 60, showlegend: Boolean(y), legend }];
+  return [traces, { xaxis, yaxis: { ...titled(title), ...FULL_NUMBERS }, hoverdistance: 60, showlegend: Boolean(y), legend }];
 }
 
 function bars(chart, width) {
@@ -56,7 +58,7 @@ function bars(chart, width) {
   const marker = { color: row.map((each) => colour(each < 0 ? "bad" : "discharge")) };
   const trace = { type: "bar", y: row, marker, hovertext: hoverTexts(chart)[0] };
   const xaxis = { ...placed(x, width / 18, width), range: [-0.5, row.length - 0.5] };
-  return [[trace], { xaxis, yaxis: titled(title), bargap: row.length < 6 ? 0.6 : 0.35 }];
+  return [[trace], { xaxis, yaxis: { ...titled(title), ...FULL_NUMBERS }, bargap: row.length < 6 ? 0.6 : 0.35 }];
 }
 
 function map(chart, width) {
@@ -65,7 +67,7 @@ function map(chart, width) {
     type: "heatmap",
     z: values,
     colorscale: SCALE,
-    colorbar: { thickness: 10, outlinewidth: 0 },
+    colorbar: { thickness: 10, outlinewidth: 0, ...FULL_NUMBERS },
     hoverongaps: false,
     hovertext: hoverTexts(chart),
   };
