@@ -1,9 +1,9 @@
 """What one reading may still take in, counted over all its files."""
 
 import time
+from dataclasses import dataclass
 
 from ess_dispatch.errors import invalid
-from ess_dispatch.prices.options import ReadLimits
 
 MOST_FILES = 5_000
 MOST_COLUMNS = 2_000
@@ -12,6 +12,17 @@ _BYTES_PER_CELL = 8
 # So does a column, however short.
 _CELLS_PER_COLUMN = 100
 _ADVICE = "keep only the columns, zones and dates that you need"
+
+
+@dataclass(frozen=True)
+class ReadLimits:
+    """The most that one reading takes in, over all its files."""
+
+    file_bytes: int = 128 * 2**20
+    unpacked_bytes: int = 512 * 2**20
+    rows: int = 5_000_000
+    periods: int = 2_000_000
+    cpu_seconds: int = 60
 
 
 class Budget:

@@ -14,9 +14,7 @@ from collections.abc import Sequence
 
 from ess_dispatch.errors import InvalidInput, invalid
 from ess_dispatch.prices.binary import parquet_sheet, workbook_sheets
-from ess_dispatch.prices.budget import Budget
-from ess_dispatch.prices.json_sheets import json_sheets
-from ess_dispatch.prices.options import ReadLimits
+from ess_dispatch.prices.budget import Budget, ReadLimits
 from ess_dispatch.prices.sheet import Sheet, Source
 from ess_dispatch.prices.unpack import named
 
@@ -76,6 +74,9 @@ def serve() -> None:
 def _sheets(source: Source, budget: Budget) -> list[Sheet]:
     try:
         if source.format == "json":
+            # Imported here to spare workbooks and Parquet the start-up of pydantic.
+            from ess_dispatch.prices.json_sheets import json_sheets
+
             return json_sheets(source.name, source.data, "utf-8", budget)
         return [parquet_sheet(source, budget)] if source.format == "parquet" else workbook_sheets(source, budget)
     except InvalidInput:

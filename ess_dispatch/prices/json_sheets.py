@@ -4,6 +4,7 @@ import json
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from typing import Any
 
 import pyarrow as pa
@@ -167,6 +168,10 @@ def _flat(record: dict[str, Any], depth: int) -> dict[str, Any]:
 
 
 def _cells(values: Sequence[Any]) -> Cells:
+    if isinstance(values[0], str):
+        # Arrow takes a column of nothing but text several times quicker.
+        with suppress(pa.ArrowTypeError, pa.ArrowInvalid, UnicodeError):
+            return trimmed(pa.array(values, pa.string()))
     return trimmed(pa.array([_encodable(cell_text(value)) for value in values], pa.string()))
 
 

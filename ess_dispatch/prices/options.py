@@ -1,12 +1,14 @@
 """What a user may say about a price file, how much of one is read, and the account of how it was read."""
 
-from dataclasses import dataclass
 from datetime import date
 from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from ess_dispatch.clock import zone_name
+from ess_dispatch.prices.budget import ReadLimits
+
+__all__ = ["ReadLimits", "ReadOptions", "Reading"]
 
 
 def _as_text(value: Any) -> Any:
@@ -61,17 +63,6 @@ class ReadOptions(BaseModel):
         if not isinstance(data, dict):
             return data
         return {name: None if isinstance(value, str) and not value.strip() else value for name, value in data.items()}
-
-
-@dataclass(frozen=True)
-class ReadLimits:
-    """The most that one reading takes in, over all its files."""
-
-    file_bytes: int = 128 * 2**20
-    unpacked_bytes: int = 512 * 2**20
-    rows: int = 5_000_000
-    periods: int = 2_000_000
-    cpu_seconds: int = 60
 
 
 class Reading(BaseModel):

@@ -43,6 +43,7 @@ def test_json_may_have_any_usual_shape(document):
 
 def test_json_lines_and_bare_lists_are_read():
     assert prices(f'{{"t": "{A}", "price": 1}}\n{{"t": "{B}", "price": 2}}\n') == [1, 2]
+    assert prices('["1", 2.5, "3"]', step_minutes=30) == [1, 2.5, 3]
     assert prices("// synthetic\n[1, 2.5]", step_minutes=30) == [1, 2.5]
 
 
@@ -154,6 +155,12 @@ def test_read_prices_takes_paths_and_refuses_what_it_cannot_open(tmp_path):
         read_prices([tmp_path / "absent.csv"])
 
 
-def test_the_options_load_without_numpy_or_arrow():
-    program = "import sys, ess_dispatch.prices.options; print({'numpy', 'pyarrow'} & set(sys.modules))"
-    assert subprocess.check_output([sys.executable, "-c", program], text=True).strip() == "set()"
+def test_the_options_load_without_numpy_or_arrow_and_the_reader_needs_no_pandas(tmp_path):
+    (tmp_path / "prices.csv").write_text(hourly(1, 2))
+    (tmp_path / "pandas.py").write_text("raise ModuleNotFoundError('pandas')")
+    program = lines(
+        "import sys, ess_dispatch.prices.options",
+        "print({'numpy', 'pyarrow'} & set(sys.modules))",
+        "print(ess_dispatch.prices.read_prices('prices.csv').series.price.sum(), 'pandas' in sys.modules)",
+    )
+    assert subprocess.check_output([sys.executable, "-c", program], text=True, cwd=tmp_path) == "set()\n3.0 False\n"

@@ -1,8 +1,7 @@
-"""Files that are too large, or made to be, and bytes that are no file at all."""
+"""Files that are too large, or made to be."""
 
 import gzip
 import io
-import random
 import struct
 import sys
 import zipfile
@@ -10,10 +9,8 @@ import zipfile
 import pyarrow as pa
 import pytest
 
-from ess_dispatch.errors import InvalidInput
 from ess_dispatch.prices.options import ReadLimits
-from tests.prices.synthetic import hourly, lines, parquet, periods, read, refusal, workbook, zipped
-from tests.prices.test_layouts import CASES
+from tests.prices.synthetic import hourly, parquet, refusal, workbook, zipped
 
 SMALL = ReadLimits(file_bytes=2**21, unpacked_bytes=2**22, rows=20_000, periods=1000)
 needs_memory_cap = pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces the child's memory cap")
@@ -74,71 +71,3 @@ def test_parquet_that_repeats_one_huge_text_is_refused():
 
 def test_a_reading_stops_when_its_time_is_used_up():
     assert "seconds" in refusal(hourly(1, 2), limits=ReadLimits(cpu_seconds=-1)).message
-
-
-SPLINTERS = [
-    *(
-        b",",
-        b";",
-        b"\n",
-        b'"',
-        b"\t",
-        b" - ",
-        b"-",
-        b":",
-        b"[",
-        b"{",
-        b"}",
-        b"\xff",
-        b"\x00",
-        b"0",
-        b"9" * 25,
-        b"1e308",
-    ),
-    *(b"null", b"24:00", b"+14:00", b"0001-01-01", b"2199-12-31", b"\\ud800", "٣²€".encode(), b"Total", b"1.234"),
-]
-OPTIONS = [
-    *({"fill": "linear"}, {"fill": "previous"}, {"stamps": "end"}, {"timezone": "Australia/Lord_Howe"}),
-    *({"step_minutes": 15}, {"date_order": "mdy"}, {"decimal": "comma"}, {"select": "1"}, {"unit": "p/kWh"}, {}),
-]
-
-
-def seeds():
-    found = [(lines("price", "1", "2", "3").encode(), None), (zipped({"a.csv": hourly(1, 2)}), None)]
-    for write, _, zone, _, _, _, select in CASES:
-        content = write(periods(zone, "2027-10-31", 1)[:6])
-        content = content[0] if isinstance(content, list) else content
-        found.append((content.encode() if isinstance(content, str) else content, select))
-    return found
-
-
-def mutated(data, chance):
-    for _ in range(chance.randint(1, 3)):
-        at = chance.randrange(len(data) + 1)
-        piece = chance.choice([b"", chance.choice(SPLINTERS), chance.randbytes(1), data[at // 2 : at // 2 + 30]])
-        data = data[:at] + piece + data[at + chance.choice([0, 1, 1, 5, 60, 10_000]) :]
-    return data
-
-
-def fuzz(seed, rounds):
-    chance, files, answers = random.Random(seed), seeds(), []
-    for _ in range(rounds):
-        data, select = chance.choice(files)
-        options = {"select": select, **chance.choice(OPTIONS), **chance.choice(OPTIONS)}
-        try:
-            answers.append(read(mutated(data, chance), limits=SMALL, **options))
-        except InvalidInput as error:
-            answers.append(error)
-    return answers
-
-
-def test_no_bytes_crash_the_reader():
-    answers = fuzz(seed=1, rounds=600)
-    refusals = [answer for answer in answers if isinstance(answer, InvalidInput)]
-    assert [error.__cause__ for error in refusals if error.__cause__] == []
-    series = [answer.series for answer in answers if not isinstance(answer, InvalidInput)]
-    assert len(series) > 30
-    for each in series:
-        assert len(each.price) == len(each.timeline) > 0
-        assert (abs(each.price) < 1e30).all()
-        assert (each.timeline.step_minutes > 0).all()

@@ -45,13 +45,20 @@ def test_a_real_export_reads_as_published(case):
 
 
 @pytest.mark.parametrize(
-    ("name", "zone", "periods"),
+    ("name", "zone"),
     [
-        ("aemo_nsw1_5min_2025.csv", "+10:00", 105_120),
-        ("de_lu_dayahead_15min_2023.csv", "Europe/Berlin", 35_040),
-        ("ercot_hb_pan_dayahead_60min_2025.csv", "America/Chicago", 8_328),
+        ("aemo_nsw1_5min_2025.csv", "+10:00"),
+        ("aemo_vic1_5min_2024-12_2025-11.csv", "+10:00"),
+        ("at_dayahead_15min_2025-10_2026-08.csv", "Europe/Berlin"),
+        ("de_lu_dayahead_15min_2023.csv", "Europe/Berlin"),
+        ("de_lu_dayahead_60min_2024.csv", "Europe/Berlin"),
+        ("ercot_hb_pan_dayahead_60min_2025.csv", "America/Chicago"),
     ],
 )
-def test_a_real_year_keeps_the_zone_that_its_offsets_show(name, zone, periods):
-    timeline = read_prices(SHARED / "series" / name).series.timeline
-    assert (timeline.timezone, len(timeline)) == (zone, periods)
+def test_a_real_year_reads_row_for_row_in_the_zone_that_its_offsets_show(name, zone):
+    path = SHARED / "series" / name
+    rows = [line.split(",") for line in path.read_text().splitlines()[1:]]
+    series = read_prices(path).series
+    assert series.price.tolist() == [float(price) for _, price in rows]
+    assert (series.timeline.edges[:-1] / 1e6).tolist() == [datetime.fromisoformat(at).timestamp() for at, _ in rows]
+    assert series.timeline.timezone == zone
