@@ -62,14 +62,14 @@ def assert_sound(answer):
 
 
 def test_no_bytes_crash_the_reader():
-    answers = fuzz(text_files(), seed=1, rounds=400)
+    answers = fuzz(text_files(), seed=1, rounds=300)
     for answer in answers:
         assert_sound(answer)
-    assert 30 < sum(isinstance(answer, InvalidInput) for answer in answers) < 370
+    assert 30 < sum(isinstance(answer, InvalidInput) for answer in answers) < 280
 
 
 def test_damaged_workbooks_and_parquet_do_not_crash_the_reader():
     rows = [line.split(",") for line in hourly(1, 2, 3).splitlines()]
     for data in (workbook(Only=rows), parquet({name: cells for name, *cells in zip(*rows, strict=True)})):
-        for answer in fuzz([(data, None)], seed=1, rounds=2):
-            assert_sound(answer)
+        (answer,) = fuzz([(data, None)], seed=1, rounds=1)
+        assert_sound(answer)

@@ -206,8 +206,12 @@ def test_a_layout_reads_across_a_clock_change(case, season):
     assert [warning for warning in result.warnings if "encoding" not in warning] == []
 
 
-@pytest.mark.parametrize("case", [case for case in CASES if case[4] == 60], ids=lambda case: case[0].__name__)
-def test_a_layout_reads_a_whole_year(case):
+@pytest.mark.parametrize(
+    "case",
+    [case for case in CASES if case[0] in (entsoe_old, nyiso, elspot, omie)],
+    ids=lambda case: case[0].__name__,
+)
+def test_a_layout_in_local_time_reads_a_whole_year(case):
     rows = periods(case[2], "2021-01-01", 365)
     assert_reads_as(read(case[0](rows), select=case[6]), rows)
 

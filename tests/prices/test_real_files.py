@@ -4,6 +4,7 @@ import json
 from datetime import datetime
 
 import numpy as np
+import pyarrow.csv
 import pytest
 
 from ess_dispatch.errors import InvalidInput
@@ -57,8 +58,8 @@ def test_a_real_export_reads_as_published(case):
 )
 def test_a_real_year_reads_row_for_row_in_the_zone_that_its_offsets_show(name, zone):
     path = SHARED / "series" / name
-    rows = [line.split(",") for line in path.read_text().splitlines()[1:]]
+    starts, price = pyarrow.csv.read_csv(path).columns
     series = read_prices(path).series
-    assert series.price.tolist() == [float(price) for _, price in rows]
-    assert (series.timeline.edges[:-1] / 1e6).tolist() == [datetime.fromisoformat(at).timestamp() for at, _ in rows]
+    assert np.array_equal(series.price, price)
+    assert np.array_equal(series.timeline.edges[:-1].astype("datetime64[us]"), starts)
     assert series.timeline.timezone == zone
