@@ -111,13 +111,18 @@ def best_matches(wanted: str, choices: Sequence[Sequence[str]]) -> list[int]:
         lambda parts: text in parts or asked <= set(parts),
         lambda parts: any(part.startswith(f"{text} ") and part[len(text) + 1] in "[(" for part in parts),
         lambda parts: text in SEPARATOR.join(parts),
-        lambda parts: bool(asked_words) and all(word in " ".join(parts) for word in asked_words),
+        lambda parts: bool(asked_words) and all(_has_word(" ".join(parts), word) for word in asked_words),
         lambda parts: bool(letters) and letters in map(_letters, parts),
     )
     for test in tests:
         if found := [at for at, parts in enumerate(names) if test(parts)]:
             return found
     return []
+
+
+def _has_word(name: str, word: str) -> bool:
+    """A number must stand alone: `sequence 1` is not `DK1 / Sequence 2`."""
+    return word in (words(name).split() if word.isdigit() else name)
 
 
 def _letters(text: str) -> str:

@@ -262,3 +262,10 @@ def test_one_select_joins_energinets_hourly_and_quarter_hourly_files():
     first, second = periods(BERLIN, "2025-09-30", 1), periods(BERLIN, "2025-10-01", 1, 15)
     old = lines("HourDK;PriceArea;SpotPriceDKK;SpotPriceEUR", *(f"{a:%F %H:%M};DK1;{comma(p)};1" for a, _, p in first))
     assert_reads_as(read(old, energinet(second), select="dk1 dkk"), first + second)
+
+
+def test_a_number_in_select_is_not_found_inside_another_name():
+    text = entsoe(periods(BERLIN, "2025-10-01", 1)).replace("BZN|AT", "BZN|DK1")
+    second_only = lines(*(line for line in text.splitlines() if "Sequence 1" not in line))
+    assert refusal(second_only, select="sequence 1").field == "select"
+    assert read(second_only, select="dk1 sequence 2").series.price[0] == 0.5
