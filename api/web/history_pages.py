@@ -81,7 +81,7 @@ def _brief(swept: Mapping[str, Mapping[str, Any]]) -> dict[str, str]:
     series = queries.series_among(value for values in swept.values() for value in values.values())
     return {
         job_id: ", ".join(
-            f"{title_of(path)} {run_facts.value_text(value, series, path)}" for path, value in values.items()
+            f"{title_of(path)}: {run_facts.value_text(value, series, path)}" for path, value in values.items()
         )
         for job_id, values in swept.items()
     }

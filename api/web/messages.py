@@ -11,9 +11,11 @@ _FIELD = re.compile(rf"(?<![\w.])({'|'.join(map(re.escape, _LABELS))})(?:\[\d+\]
 _OPTION_LABELS = {name: label for name, (label, _) in READ_OPTIONS.items()} | {"select": SELECT_LABEL}
 _OPTION = re.compile(rf"\bpass ({'|'.join(_OPTION_LABELS)})\b(?:=\w+(?: or \1=\w+)?)?")
 _LIST_OF_CHOICES = re.compile(r"; pass (select with )?one of: .*")
+# The form has no members to point at, and the message itself quotes the value at fault.
+_MEMBER_NOTE = re.compile(r" \(in member \d+: .*\)$")
 
 
 def in_page_words(message: str) -> str:
-    message = _LIST_OF_CHOICES.sub("; choose one", message)
+    message = _LIST_OF_CHOICES.sub("; choose one", _MEMBER_NOTE.sub("", message))
     message = _OPTION.sub(lambda found: f"set “{_OPTION_LABELS[found[1]]}”", message)
     return _FIELD.sub(lambda found: f"“{_LABELS[found[1]]}”", message).replace("; pass ", "; give ")

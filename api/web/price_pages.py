@@ -50,6 +50,7 @@ def _reading(stored: Series | None, given: dict[str, str], errors: list[FieldErr
     return render_template(
         "_reading.html",
         series=stored,
+        names=[file.filename for file in request.files.getlist("file")],
         given=given,
         options=READ_OPTIONS,
         select_label=SELECT_LABEL,

@@ -1,5 +1,6 @@
 import pytest
 
+from ess_dispatch.api.web.messages import in_page_words
 from ess_dispatch.api.web.run_form import KEPT, PRICES, Earlier, flatten, local_text, place_errors, read_form
 from ess_dispatch.api.web.typed import read_values, write_value
 from ess_dispatch.errors import FieldError, InvalidInput
@@ -61,6 +62,32 @@ def test_several_values_make_a_sweep_and_blanks_are_left_out():
         {"storage": {"power_mw": 1}, "market": {"price": "ser_one"}, "tags": ["a", "b"]},
         {"storage.capacity_mwh": [1, 2.5]},
     )
+
+
+@pytest.mark.parametrize("chosen", ["ser_two", ""])
+def test_further_markets_are_swept_once_each(chosen):
+    _, sweep = read_form(TYPED | {PRICES: chosen}, Earlier(), ["ser_one", "ser_two"])
+    assert sweep == {PRICES: ["ser_one", "ser_two"]}
+
+
+def test_a_runs_own_prices_cannot_join_a_sweep_of_markets():
+    earlier = Earlier(flatten(UNUSUAL))
+    with pytest.raises(InvalidInput, match="only stored series"):
+        read_form(earlier.texts(), earlier, ["ser_one"])
+
+
+@pytest.mark.parametrize(
+    ("message", "shown"),
+    [
+        ("is 5, above capacity_mwh (2) (in member 2: storage.power_mw=1.0)", "is 5, above “Capacity” (2)"),
+        ("but storage.min_energy_mwh[3] requires more", "but “Least stored” requires more"),
+        ("pass fill=previous or fill=linear, or mend the file", "set “Missing prices”, or mend the file"),
+        ("holds 2 series; pass select with one of: A, B", "holds 2 series; choose one"),
+        ("no name or currency from my_power_mw", "no name or currency from my_power_mw"),
+    ],
+)
+def test_messages_name_fields_as_the_page_labels_them(message, shown):
+    assert in_page_words(message) == shown
 
 
 def test_every_unreadable_field_is_reported_at_once():

@@ -130,6 +130,7 @@ export class Timeline {
     });
     for (const event of ["pointermove", "pointerdown"]) on(".canvas", event, (pointer) => this.point(pointer));
     on(".canvas", "pointerleave", ({ pointerType }) => pointerType === "mouse" && this.readout.clear());
+    this.element.querySelector(".toolbar").disabled = false;
   }
 
   span(days) {

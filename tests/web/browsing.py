@@ -1,0 +1,37 @@
+"""Steps that the pages' tests share. All prices are synthetic."""
+
+from playwright.sync_api import expect
+
+from ess_dispatch.models import keys
+from ess_dispatch.table import series_table, to_csv
+from tests.stack import eventually
+
+
+def price_file(prices):
+    return to_csv(series_table(prices))
+
+
+def upload(page, name, content):
+    page.get_by_label("Drop a price file").set_input_files({"name": name, "mimeType": "text/csv", "buffer": content})
+    expect(page.locator("#reading h3")).to_contain_text(name)
+
+
+def await_charts(page):
+    expect(page.locator(".main-svg").first).to_be_attached()
+    expect(page.locator("[aria-busy=true]")).to_have_count(0)
+
+
+def finished(service, request):
+    client = service.client()
+    job = client.submit(request)
+    eventually(lambda: client.job(job).done)
+    return client.job(job)
+
+
+def new_key(stack, owner):
+    with stack.database().write() as connection:
+        return keys.create_key(connection, owner)
+
+
+def fits_the_screen(page):
+    return page.evaluate("document.documentElement.scrollWidth <= document.documentElement.clientWidth")

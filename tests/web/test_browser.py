@@ -1,0 +1,196 @@
+"""The pages in a real browser. All prices are synthetic."""
+
+import csv
+import re
+from datetime import UTC, datetime
+
+import pytest
+from playwright.sync_api import expect
+
+from ess_dispatch.examples import synthetic_prices
+from tests.samples import SUMMER, endless, small
+from tests.web.browsing import await_charts, finished, fits_the_screen, new_key, price_file, upload
+
+MARKUP = '<a href="/x">a</a><b>b</b>'
+
+
+def test_a_file_becomes_a_chart_that_zooms_to_one_period_and_a_download(page, service):
+    prices = synthetic_prices(days=20, step_minutes=5, start=SUMMER)
+    prices.price.setflags(write=True)
+    prices.price[3000] = 9999
+    page.goto(service.url)
+    upload(page, "synthetic.csv", price_file(prices))
+    await_charts(page)
+    expect(page.locator(".series")).to_contain_text("5,760 of 5 minutes")
+    page.get_by_label("Capacity").fill("2,5")
+    page.get_by_label("Capacity").press("Enter")
+
+    expect(page.locator("#verdict")).to_contain_text(re.compile("The LP overstated profit by .* proven optimal"))
+    await_charts(page)
+    job = service.client().job(page.url.rpartition("/")[2])
+    assert service.client().request(job)["storage"]["capacity_mwh"] == 2.5
+    expect(page.locator("#profit")).to_have_text(f"{job.result.profit:,.2f}")
+    chart = page.locator("#schedule")
+    drawn = chart.locator(".plot").evaluate("plot => plot.data.map((trace) => trace.y)")
+    assert max(map(len, drawn)) < 1000
+    assert max(map(max, drawn)) == 9999
+
+    chart.get_by_label("Go to a day").fill("2025-06-12")
+    expect(chart.locator(".resolution")).to_contain_text("Every period")
+    chart.locator(".canvas").press(".")
+    expect(chart.locator(".readout")).to_contain_text(re.compile(r"12 Jun 2025, 00:00 – 00:05\s*Period 2,881"))
+    expect(page.locator("#diagnostics .resolution")).to_contain_text("Every period")
+
+    with page.expect_download() as download:
+        page.get_by_role("link", name="Download the schedule").click()
+    rows = list(csv.DictReader(download.value.path().read_text().splitlines()))
+    assert len(rows) == 5760
+    assert sum(float(row["profit"]) for row in rows) == pytest.approx(job.result.profit)
+
+
+def test_the_papers_example_takes_one_click_and_shows_its_tables(page, service):
+    page.goto(service.url)
+    page.get_by_role("button", name="Run the paper’s example").click()
+    expect(page.locator("#profit")).to_have_text("30.4900")
+    expect(page.locator("[data-stage=lp] .marked th")).to_have_text(["3"])
+    await_charts(page)
+    marks = page.locator("#diagnostics .point")
+    expect(marks).to_have_count(1)
+    page.get_by_role("button", name="Recovered").click()
+    expect(marks).to_have_count(0)
+
+
+def test_the_axis_shows_the_hour_that_the_markets_clock_repeats_and_skips_the_one_it_skips(page, service):
+    prices = synthetic_prices(days=215, start=datetime(2025, 3, 28, tzinfo=UTC)).price.tolist()
+    market = {"price": prices, "start": "2025-03-28T00:00:00Z", "timezone": "Europe/Berlin"}
+    page.goto(service.url + finished(service, small(market=market)).links["page"])
+    chart = page.locator("#schedule")
+
+    def first_hours(day):
+        await_charts(page)
+        chart.get_by_label("Go to a day").fill(day)
+        await_charts(page)
+        for _ in range(4):
+            chart.locator(".canvas").press(".")
+            yield chart.locator(".readout b").first.inner_text().partition(", ")[2]
+
+    assert list(first_hours("2025-03-30")) == ["00:00 – 01:00", "01:00 – 03:00", "03:00 – 04:00", "04:00 – 05:00"]
+    assert list(first_hours("2025-10-26"))[2:] == ["02:00 (UTC+2) – 02:00 (UTC+1)", "02:00 (UTC+1) – 03:00"]
+    expect(chart.locator(".xtick").filter(has_text="02:00")).to_have_text(["02:00UTC+2", "02:00UTC+1"])
+
+
+def test_a_sweep_over_markets_names_the_best_battery_in_each_and_keeps_names_as_text(page, service):
+    page.goto(service.url)
+    upload(page, "north.csv", price_file(synthetic_prices(days=2, seed=2)))
+    page.get_by_role("button", name="Add another market").click()
+    upload(page, MARKUP.replace('"', "'"), price_file(synthetic_prices(days=2, seed=3)))
+    page.get_by_label("Capacity").fill("0,5; 2, 4")
+    page.get_by_role("button", name="Run 6 combinations").click()
+
+    expect(page.get_by_text("6 succeeded", exact=True)).to_be_visible()
+    expect(page.locator("#leaders b")).to_have_text(["4", "4"])
+    page.get_by_role("link", name="Profit per MWh of capacity").click()
+    expect(page.locator("#leaders b")).to_have_text(["0.5", "0.5"])
+    expect(page.locator(".legendtext")).to_have_text(["north.csv", MARKUP.replace('"', "'")])
+    expect(page.locator(".sweep .point")).to_have_count(6)
+    expect(page.locator("a[href='/x']")).to_have_count(0)
+
+    page.get_by_role("link", name="Run again with changes").click()
+    expect(page.get_by_label("Capacity")).to_have_value("0.5; 2; 4")
+    page.get_by_role("checkbox", name="north.csv").uncheck()
+    expect(page.locator("#submit")).to_have_text("Run 3 combinations")
+
+
+def test_two_swept_fields_make_a_heat_map_whose_cells_open_their_runs(page, service):
+    client = service.client()
+    sweep = {"storage.capacity_mwh": [1, 2], "market.currency": ["EUR", MARKUP]}
+    batch = client.wait(client.sweep(small(), sweep))
+    page.goto(service.url + batch.links["page"])
+    expect(page.locator(".sweep .ytick text")).to_have_text(["EUR", MARKUP])
+    await_charts(page)
+    cell = page.locator(".heatmap-label").last.bounding_box()
+    page.mouse.move(cell["x"], cell["y"])
+    expect(page.locator(".hovertext")).to_contain_text(MARKUP)
+    page.mouse.click(cell["x"], cell["y"])
+    expect(page).to_have_url(f"{service.url}/runs/{client.results(batch)['job_id'][-1]}")
+    expect(page.locator("#schedule .annotation-text").first).to_contain_text(f"{MARKUP}/MWh")
+
+
+def test_a_running_run_shows_its_stage_and_can_be_cancelled(page, service):
+    client = service.client()
+    job = client.submit(endless())
+    try:
+        page.goto(service.url + job.links["page"])
+        expect(page.get_by_role("heading", name="Solving: Full MIP")).to_be_visible()
+        page.get_by_role("button", name="Cancel this run").click()
+        expect(page.get_by_role("heading", name="This run was cancelled")).to_be_visible()
+        assert client.job(job).status == "cancelled"
+    finally:
+        client.cancel(job)
+
+
+def test_a_bad_file_says_what_is_wrong_and_is_mended_without_a_second_drop(page, service):
+    page.goto(service.url)
+    page.get_by_label("Capacity").fill("7")
+    upload(page, "letter.txt", b"Dear reader,\nthere are no prices here.\n")
+    expect(page.locator("#reading :is(.failure, .error)")).to_be_visible()
+
+    rows = [f"2025-01-01T0{hour}:00Z,{zone},{hour + 10}" for zone in ("North", "South") for hour in (0, 1, 2, 4, 5)]
+    upload(page, "zones.csv", "\n".join(["time,zone,price", *rows]).encode())
+    page.get_by_label("Zone, node or column").select_option("South")
+    expect(page.get_by_label("Missing prices")).to_have_accessible_description(re.compile("no price for .* 03:00"))
+    page.get_by_label("Missing prices").select_option("linear")
+    page.get_by_role("button", name="Read again").click()
+    expect(page.locator(".series")).to_contain_text("6 of 60 minutes, 1 of them filled in")
+    expect(page.locator(".series h3")).to_have_text("zones.csv · South")
+
+    page.get_by_label("Round-trip efficiency").fill("90")
+    page.get_by_role("button", name="Run", exact=True).click()
+    expect(page.get_by_label("Round-trip efficiency")).to_have_accessible_description(re.compile("write 0.9"))
+    expect(page.get_by_label("Round-trip efficiency")).to_be_focused()
+    expect(page.get_by_label("Capacity")).to_have_value("7")
+    expect(page.locator(".series h3")).to_have_text("zones.csv · South")
+
+
+def test_two_runs_are_found_and_compared_by_keyboard_on_a_phone(page, service):
+    jobs = [finished(service, small(spread, name=f"{MARKUP} {'x' * 90}", tags=["phone"])) for spread in (40, 55)]
+    page.set_viewport_size({"width": 360, "height": 700})
+    page.goto(f"{service.url}/runs")
+    page.get_by_role("searchbox").fill("phone")
+    page.keyboard.press("Enter")
+    expect(page).to_have_url(re.compile("q=phone"))
+    page.wait_for_load_state()
+    assert fits_the_screen(page)
+    for job in jobs:
+        page.locator(f"[value={job.id}]").press("Space")
+    page.get_by_role("button", name="Compare").press("Enter")
+    expect(page.get_by_role("row", name=re.compile("^Profit 40")).locator(".difference")).to_have_text("+15.0000")
+    await_charts(page)
+    assert fits_the_screen(page)
+    for path in (jobs[0].links["page"], f"/?again={jobs[0].id}"):
+        page.goto(service.url + path)
+        expect(page.locator("main header")).to_contain_text(MARKUP)
+        assert fits_the_screen(page)
+
+
+def test_a_key_signs_in_until_signing_out_and_scripts_cannot_read_it(page, keyed):
+    _, secret = new_key(keyed, "newcomer")
+    page.goto(f"{keyed.url}/batches")
+    page.get_by_label("API key").fill("ess_wrong")
+    page.keyboard.press("Enter")
+    expect(page.get_by_label("API key")).to_have_accessible_description("This key is unknown or revoked.")
+    page.get_by_label("API key").fill(secret)
+    page.keyboard.press("Enter")
+    expect(page).to_have_url(f"{keyed.url}/batches")
+    assert page.evaluate("document.cookie") == ""
+
+    page.get_by_role("link", name="New run").first.click()
+    expect(page.get_by_role("heading", name="No prices at hand?")).to_be_visible()
+    page.get_by_role("button", name="Run a synthetic year").dblclick()
+    expect(page.get_by_role("heading", name="Waiting for a worker")).to_be_visible()
+    assert [job.name for job in keyed.client(secret).jobs()] == ["synthetic year"]
+
+    page.get_by_role("button", name="Sign out").click()
+    expect(page.get_by_label("API key")).to_be_visible()
+    page.goto(f"{keyed.url}/runs")
+    expect(page.get_by_label("API key")).to_be_visible()

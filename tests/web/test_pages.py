@@ -1,0 +1,152 @@
+"""The pages over plain HTTP: who may post, what a form submits, and what each kind of run shows."""
+
+import html
+import json
+import re
+
+import pytest
+
+from ess_dispatch.models import keys
+from tests.samples import impossible, small
+from tests.web.browsing import finished, new_key
+
+BROWSER = {"Accept": "text/html"}
+PRICES = b"timestamp,price\n2025-01-01T00:00Z,10\n2025-01-01T01:00Z,50\n"
+
+
+def fields_of(page):
+    """The values with which a page's inputs start."""
+    inputs = [dict(re.findall(r'(\w+)="([^"]*)"', tag)) for tag in re.findall(r"<input[^>]*>", page.text)]
+    return {each["name"]: html.unescape(each["value"]) for each in inputs if "value" in each and each["name"] != "also"}
+
+
+def words_of(page):
+    return " ".join(html.unescape(re.sub(r"<[^>]*>", " ", page.text)).split())
+
+
+def chart_of(page):
+    return json.loads(re.search(r"data-chart='([^']*)'", page.text)[1])
+
+
+def filled_form(http):
+    form = fields_of(http.get("/"))
+    reading = http.post("/prices", data={"token": form["token"]}, files={"file": ("two.csv", PRICES)})
+    return form | {"market.price": re.search(r'data-series="(\w+)"', reading.text)[1]}
+
+
+def sign_in(stack, secret, back="/", headers=None):
+    http = stack.http()
+    form = fields_of(http.get("/sign-in")) | {"key": secret}
+    return http, http.post("/sign-in", params={"next": back}, data=form, headers=headers)
+
+
+@pytest.mark.parametrize("path", ["/", "/prices", "/runs/job_1", "/batches/bat_1", "/sign-in", "/sign-out"])
+def test_no_form_is_taken_without_this_browsers_token(service, path):
+    http = service.http()
+    own, others = (fields_of(each.get("/"))["token"] for each in (http, service.http()))
+    for form in ({}, {"token": others}, {"token": "é"}):
+        assert http.post(path, data=form).status_code == 403
+    assert http.post(path, data={"token": own}, headers={"Sec-Fetch-Site": "cross-site"}).status_code == 403
+    assert http.post(path, data={"token": own}).status_code != 403
+
+
+def test_the_key_cookie_opens_the_pages_but_not_the_api_and_ends_with_the_key(keyed):
+    key_id, secret = new_key(keyed, "ada")
+    http, reply = sign_in(keyed, secret)
+    assert {"HttpOnly", "SameSite=Lax"} <= set(reply.headers["Set-Cookie"].split("; "))
+    assert http.get("/runs").status_code == 200
+    assert http.get("/v1/jobs").status_code == 401
+    with keyed.database().write() as connection:
+        keys.revoke_key(connection, key_id)
+    assert http.get("/runs").headers["Location"] == "/sign-in?next=%2Fruns"
+
+
+def test_the_key_cookie_is_secure_behind_tls(keyed):
+    _, reply = sign_in(keyed, new_key(keyed, "ada")[1], headers={"X-Forwarded-Proto": "https"})
+    assert "Secure" in reply.headers["Set-Cookie"].split("; ")
+
+
+@pytest.mark.parametrize("back", ["//elsewhere.example", "/\\elsewhere.example", "https://elsewhere.example", "/\t/x"])
+def test_signing_in_never_leads_to_another_site(keyed, back):
+    assert sign_in(keyed, new_key(keyed, "ada")[1], back)[1].headers["Location"] == "/"
+
+
+def test_one_owner_sees_nothing_of_anothers(keyed):
+    client = keyed.client(new_key(keyed, "ada")[1])
+    job, batch = client.submit(small(name="private")), client.submit_batch([small()])
+    http, _ = sign_in(keyed, new_key(keyed, "bob")[1])
+    run = job.links["page"]
+    for path in (run, f"{run}/chart", f"{run}/request.json", f"/?again={job.id}", batch.links["page"]):
+        assert http.get(path).status_code == 404
+    assert "No runs yet" in http.get("/runs").text
+
+
+def test_pages_allow_no_inline_script_and_api_errors_stay_json(service):
+    http = service.http()
+    for path, status in (("/", 200), ("/runs/job_1", 404), ("/nowhere", 404), ("/compare", 422)):
+        reply = http.get(path, headers=BROWSER)
+        assert (reply.status_code, reply.headers["Content-Type"]) == (status, "text/html; charset=utf-8")
+        assert "script-src 'self'" in reply.headers["Content-Security-Policy"].split("; ")
+    for path in ("/v1/jobs/job_1", "/v1/nowhere"):
+        assert http.get(path, headers=BROWSER).headers["Content-Type"] == "application/problem+json"
+
+
+@pytest.mark.parametrize("capacity", ["2", "1; 2"])
+def test_a_form_sent_twice_runs_once_unless_it_was_changed(service, capacity):
+    http = service.http()
+    form = filled_form(http) | {"storage.capacity_mwh": capacity}
+    sent = (form, form, form | {"storage.power_mw": "3"})
+    first, repeated, changed = (http.post("/", data=each).headers["Location"] for each in sent)
+    assert first == repeated != changed
+
+
+def test_running_again_changes_only_what_was_changed(service):
+    storage = {"capacity_mwh": 4, "power_mw": [1, 2, 1], "final_energy_mwh": {"min": 1}}
+    market = {"buy_price": [10, 20, 90], "sell_price": [9, 19, 89], "step_minutes": [60, 30, 15], "currency": "EUR"}
+    client, http = service.client(), service.http()
+    job = client.submit({"name": "odd", "tags": ["a, b"], "storage": storage, "market": market})
+    form = fields_of(http.get("/", params={"again": job.id}))
+    reply = http.post("/", data=form | {"market.price": "kept", "storage.wear_cost_per_mwh": "1,5"})
+    expected = client.request(job)
+    expected["storage"]["wear_cost_per_mwh"] = 1.5
+    assert client.request(reply.headers["Location"].removeprefix("/runs/")) == expected
+
+
+def test_a_failed_run_gives_its_reason_in_the_forms_words(service):
+    page = service.http().get(finished(service, impossible()).links["page"])
+    assert "“Stored at the end” requires at least 10 MWh" in words_of(page)
+
+
+def test_a_backtest_is_set_against_perfect_foresight(service):
+    backtest = {"window_hours": 2, "forecast": [10, 50, 50, 10]}
+    run = finished(service, small(market={"price": [10, 50, 10, 50]}, backtest=backtest)).links["page"]
+    http = service.http()
+    assert "Perfect foresight 80.0000 Share captured 50.0 %" in words_of(http.get(run))
+    assert http.get(f"{run}/chart").json()["lines"]["forecast"]["mean"] == backtest["forecast"]
+
+
+def test_a_batch_sorts_and_pages_with_failures_last(service):
+    client, http = service.client(), service.http()
+    batch = client.wait(client.submit_batch([impossible(), *(small(spread) for spread in range(1, 52))]))
+    pages = [http.get(batch.links["page"], params={"sort": "-profit", "page": page}) for page in (1, 2)]
+    assert [int(run) for page in pages for run in re.findall(r">Run (\d+)<", page.text)] == [*range(52, 0, -1)]
+    assert chart_of(pages[0])["values"] == [[*range(51, 0, -1)]]
+
+
+def test_a_third_swept_field_is_drawn_at_its_best(service):
+    client = service.client()
+    sweep = {"storage.capacity_mwh": [1, 2], "storage.power_mw": [1, 2], "storage.wear_cost_per_mwh": [10, 0]}
+    page = service.http().get(client.wait(client.sweep(small(), sweep)).links["page"])
+    assert chart_of(page)["values"] == [[40, 40], [40, 80]]
+
+
+def test_history_filters_and_pages(keyed):
+    secret = new_key(keyed, "cy")[1]
+    keyed.client(secret).submit_batch(
+        [small(name=f"site {number}", tags=["wet"] * (number > 0)) for number in range(28)]
+    )
+    http, _ = sign_in(keyed, secret)
+    first = http.get("/runs", params={"tag": "wet", "status": "queued", "q": ""})
+    second = http.get(html.unescape(re.search(r'href="([^"]*)">Next', first.text)[1]))
+    assert [int(each) for each in re.findall(r">site (\d+)<", first.text + second.text)] == [*range(27, 0, -1)]
+    assert "write 1000 or 1.000" in words_of(http.get("/runs", params={"min_profit": "1,000"}))
