@@ -58,7 +58,8 @@ def say_batch(batch: Batch, results: Table | None = None) -> None:
     say(f"{batch.id}  {count_of(batch.total, 'job')}: {state_of(batch)}  {batch.name or ''}".rstrip())
     if results is not None:
         say()
-        say_table(results, [*(batch.swept or ("job_id", "name")), *_BATCH_FIGURES], most_rows=50)
+        swept = [name if (name := f"{path}.name") in results and all(results[name]) else path for path in batch.swept]
+        say_table(results, [*(swept or ("job_id", "name")), *_BATCH_FIGURES], most_rows=50)
 
 
 def say_series(series: Series) -> None:

@@ -1,13 +1,15 @@
 """Read batches: their progress, and their results as one table."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from datetime import UTC, datetime
 from typing import Any, get_args
 
+import pyarrow as pa
 from sqlalchemy import Connection, Row, exists, func, select
 
 from ess_dispatch.models.figures import Figures
 from ess_dispatch.models.paging import newest_first, owned
+from ess_dispatch.models.series import series_names
 from ess_dispatch.models.tables import BatchRow, JobRow, RequestRow, ResultRow
 from ess_dispatch.resources import ACTIVE, Batch, Page, Status
 from ess_dispatch.table import Table
@@ -36,7 +38,19 @@ def get_results(connection: Connection, owner: int, batch_id: str) -> Table:
     figures = Figures(["job_id", "status", "name", *paths])
     for row in _members(connection, batch_id):
         figures.add([row.id, row.status, row.name, *row.swept], row.result, row.error_code, row.error_message)
-    return figures.table()
+    return _with_series_names(connection, owner, figures.table(), paths)
+
+
+def _with_series_names(connection: Connection, owner: int, results: Table, paths: Sequence[str]) -> Table:
+    """Beside each swept field that names series, `<path>.name`: an id does not say which market it is."""
+    table = results.to_arrow()
+    for path in paths:
+        if path.startswith(("market.", "backtest.")) and pa.types.is_string(table[path].type):
+            values = table[path].to_pylist()
+            if names := series_names(connection, owner, filter(None, values)):
+                column = pa.array(map(names.get, values), pa.string())
+                table = table.add_column(table.column_names.index(path) + 1, f"{path}.name", column)
+    return Table(table)
 
 
 def _members(connection: Connection, batch_id: str) -> Iterator[Row[*tuple[Any, ...]]]:

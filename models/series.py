@@ -20,6 +20,8 @@ from ess_dispatch.resources import Page, Series
 from ess_dispatch.series import PriceSeries, Timeline
 from ess_dispatch.table import from_parquet
 
+_IDS_A_QUERY = 1000
+
 
 def add_series(
     connection: Connection, owner: int, name: str | None, series: PriceSeries, reading: Reading, warnings: list[str]
@@ -55,6 +57,18 @@ def get_series(connection: Connection, owner: int, series_id: str) -> Series:
 def list_series(connection: Connection, owner: int, limit: int, cursor: str | None) -> Page[Series]:
     rows, next_cursor = newest_first(connection, SeriesRow, owner, limit, cursor)
     return Page[Series](items=[_series(row) for row in rows], next_cursor=next_cursor)
+
+
+def series_names(connection: Connection, owner: int, ids: Iterable[str]) -> dict[str, str | None]:
+    """By id, for those of the `ids` that the owner has."""
+    wanted = sorted(set(filter(is_id, ids)))
+    names: dict[str, str | None] = {}
+    for first in range(0, len(wanted), _IDS_A_QUERY):
+        chosen = SeriesRow.id.in_(wanted[first : first + _IDS_A_QUERY])
+        names |= dict(
+            connection.execute(select(SeriesRow.id, SeriesRow.name).where(SeriesRow.owner_id == owner, chosen)).all()
+        )
+    return names
 
 
 def get_prices(connection: Connection, owner: int, series_id: str) -> PriceSeries:

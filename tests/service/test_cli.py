@@ -105,8 +105,9 @@ def test_a_series_is_stored_once_and_swept_beside_a_file(cli, tmp_path):
     assert series_id in cli("series list").out
     assert "2 periods of 60 minutes" in cli(f"series show {series_id} -o values.csv").out
     assert cli(f"submit {series_id} {BATTERY} --wait --json").json["result"]["profit"] == 10
-    cli(f"sweep {BATTERY} --vary price={series_id},prices.csv -o results.csv")
-    assert [row["profit"] for row in rows("results.csv")] == ["10", "40"]
+    assert "cents.csv" in cli(f"sweep {BATTERY} --vary price={series_id},prices.csv -o results.csv").out
+    found = [(row["market.price.name"], row["profit"]) for row in rows("results.csv")]
+    assert found == [("cents.csv", "10"), ("prices.csv", "40")]
 
 
 def test_a_failed_job_exits_1_with_its_reason(cli):

@@ -217,12 +217,14 @@ def test_sigterm_to_the_whole_group_hands_a_long_job_back_at_no_cost(parts):
 def test_a_solver_that_hangs_past_its_time_limit_is_stopped(parts):
     kill(*family(parts.worker))
     parts.worker = parts.stack.start_worker(overrun_s=0)
+    parts.client.wait(parts.client.submit(small(solver={"engine": "highs"})))  # loads Pyomo
     request = endless()
     request["solver"]["time_limit_s"] = 3
     job = parts.client.submit(request)
     eventually(lambda: parts.client.job(job).stage)
     parts.solver().suspend()
-    assert parts.client.wait(job, check=False).error.code == "time_limit"
+    error = parts.client.wait(job, check=False).error
+    assert (error.code, "was still running" in error.message) == ("time_limit", True)
 
 
 def test_a_job_over_the_memory_cap_fails_after_three_attempts(parts):
