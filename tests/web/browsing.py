@@ -4,7 +4,6 @@ from playwright.sync_api import expect
 
 from ess_dispatch.models import keys
 from ess_dispatch.table import series_table, to_csv
-from tests.stack import eventually
 
 
 def price_file(prices):
@@ -23,9 +22,7 @@ def await_charts(page):
 
 def finished(service, request):
     client = service.client()
-    job = client.submit(request)
-    eventually(lambda: client.job(job).done)
-    return client.job(job)
+    return client.wait(client.submit(request), check=False)
 
 
 def new_key(stack, owner):
