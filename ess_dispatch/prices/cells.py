@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from enum import Enum, auto
+from functools import lru_cache
 
 from ess_dispatch.prices.spelling import parse_clock, parse_clock_range, parse_day, split_stamp
 from ess_dispatch.prices.units import is_unit
@@ -29,8 +30,12 @@ class Kind(Enum):
 
 
 def kind_of(text: str) -> Kind:
-    if len(text) > 100:
-        return Kind.TEXT
+    return Kind.TEXT if len(text) > 100 else _kind_of_short(text)
+
+
+# The separator, the header and the columns are all judged from the same first rows.
+@lru_cache(maxsize=4096)
+def _kind_of_short(text: str) -> Kind:
     if text.lower() in MISSING:
         return Kind.MISSING
     if re.fullmatch(r"-?[0-9]+(?:[.,][0-9]+)?", text):
