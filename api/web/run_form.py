@@ -104,7 +104,7 @@ def read_form(
     `also` holds the ids of further series to run on.
     """
     markets = list(dict.fromkeys(filter(None, (*also, texts.get(PRICES)))))
-    values, errors = _prices(markets[0] if markets else "", earlier), []
+    values, errors = _prices(markets, earlier), []
     sweep: dict[str, list[Any]] = {PRICES: markets} if len(markets) > 1 else {}
     if not values:
         errors.append(FieldError(PRICES, "drop a price file here, or pick a stored series"))
@@ -141,14 +141,14 @@ def place_errors(errors: list[FieldError]) -> dict[str, list[str]]:
     return placed
 
 
-def _prices(chosen: str, earlier: Earlier) -> dict[str, Any]:
+def _prices(markets: list[str], earlier: Earlier) -> dict[str, Any]:
     """Other prices bring their own step and start. All else that has no field is carried over."""
     carried = {path: value for path, value in earlier.values.items() if path not in FIELDS}
-    if chosen == earlier.prices:
+    if markets == [earlier.prices]:
         return carried
-    if not chosen:
+    if not markets:
         return {}
-    return {path: value for path, value in carried.items() if path not in _OF_THE_PRICES} | {PRICES: chosen}
+    return {path: value for path, value in carried.items() if path not in _OF_THE_PRICES} | {PRICES: markets[0]}
 
 
 def _read(form_field: FormField, text: str, earlier: Earlier) -> list[Any]:

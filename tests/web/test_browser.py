@@ -35,8 +35,14 @@ def test_a_file_becomes_a_chart_that_zooms_to_one_period_and_a_download(page, se
     assert max(map(len, drawn)) < 1000
     assert max(map(max, drawn)) == 9999
 
-    chart.get_by_label("Go to a day").fill("2025-06-12")
+    box = chart.locator(".plot").bounding_box()
+    page.mouse.move(box["x"] + 300, box["y"] + 80)
+    page.mouse.down()
+    page.mouse.move(box["x"] + 500, box["y"] + 80, steps=2)
+    page.mouse.up()
     expect(chart.locator(".resolution")).to_contain_text("Every period")
+    chart.get_by_label("Go to a day").fill("2025-06-12")
+    await_charts(page)
     chart.locator(".canvas").press(".")
     expect(chart.locator(".readout")).to_contain_text(re.compile(r"12 Jun 2025, 00:00 – 00:05\s*Period 2,881"))
     expect(page.locator("#diagnostics .resolution")).to_contain_text("Every period")

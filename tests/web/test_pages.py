@@ -28,9 +28,9 @@ def chart_of(page):
     return json.loads(re.search(r"data-chart='([^']*)'", page.text)[1])
 
 
-def filled_form(http):
+def filled_form(http, prices=PRICES):
     form = fields_of(http.get("/"))
-    reading = http.post("/prices", data={"token": form["token"]}, files={"file": ("two.csv", PRICES)})
+    reading = http.post("/prices", data={"token": form["token"]}, files={"file": ("two.csv", prices)})
     return form | {"market.price": re.search(r'data-series="(\w+)"', reading.text)[1]}
 
 
@@ -110,6 +110,17 @@ def test_running_again_changes_only_what_was_changed(service):
     expected = client.request(job)
     expected["storage"]["wear_cost_per_mwh"] = 1.5
     assert client.request(reply.headers["Location"].removeprefix("/runs/")) == expected
+
+
+def test_a_run_is_repeated_on_a_further_market_with_another_step(service):
+    client, http = service.client(), service.http()
+    hourly, quarters = filled_form(http), filled_form(http, PRICES.replace(b"01:00", b"00:15"))
+    job_id = http.post("/", data=hourly).headers["Location"].removeprefix("/runs/")
+    markets = {"also": hourly["market.price"], "market.price": quarters["market.price"]}
+    reply = http.post("/", data=fields_of(http.get("/", params={"again": job_id})) | markets)
+    batch = client.wait(reply.headers["Location"].removeprefix("/batches/"))
+    assert batch.name == "2 price series"
+    assert list(client.results(batch)["profit"]) == pytest.approx([35, 35 / 4])
 
 
 def test_a_failed_run_gives_its_reason_in_the_forms_words(service):

@@ -4,7 +4,7 @@ import { Clock, DAY } from "./clock.js";
 import { KINDS } from "./panels.js";
 import { CONFIG, baseAxis, baseLayout, colour, figure, loadPlotly } from "./plotting.js";
 import { Readout } from "./readout.js";
-import { ask } from "./requests.js";
+import { ask, pause } from "./requests.js";
 
 const MARGIN = { l: 44, r: 16, t: 24, b: 40 };
 const PANEL_GAP = 36;
@@ -34,6 +34,8 @@ export class Timeline {
     if (view) ["since", "until"].forEach((name, side) => url.searchParams.set(name, view[side]));
     try {
       const [data, Plotly] = await Promise.all([ask(url).then((reply) => reply.json()), loadPlotly()]);
+      // A chart that is out of sight lets the others be painted first.
+      if (this.element.getBoundingClientRect().top > innerHeight) await pause(30);
       if (turn !== this.turn || !this.element.isConnected) return;
       const first = !this.data;
       this.data = data;
@@ -83,7 +85,7 @@ export class Timeline {
 
   ticks() {
     const [since, until] = this.view;
-    const most = Math.max(Math.floor(this.plot.clientWidth / 72), 4);
+    const most = Math.max(Math.floor(this.plot.clientWidth / 72), 5);
     if (this.clock) return this.clock.ticks(since, until, most);
     const steps = until - since <= most ? { dtick: 1, showgrid: false } : { nticks: most };
     return { ...steps, tickformat: ",d", title: { text: "Period", standoff: 0 } };
