@@ -1,57 +1,84 @@
 """Engine `auto` under cycle limits: HiGHS keeps the limits, and the dynamic programme picks the modes."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from ess_dispatch.arrays import Bools
 from ess_dispatch.errors import JobFailed
-from ess_dispatch.solver.cycling import recover
+from ess_dispatch.request import ROUNDING
+from ess_dispatch.solver.blocks import Blocks
+from ess_dispatch.solver.cycling import recover, taken_out
 from ess_dispatch.solver.dp.engine import DpEngine
 from ess_dispatch.solver.engine import Dispatch, Effort, Outcome
 from ess_dispatch.solver.highs.engine import HighsEngine
+from ess_dispatch.solver.problem import Problem
 from ess_dispatch.solver.proof import cost, prove
+from ess_dispatch.solver.tolls import tolled
 from ess_dispatch.solver.two_stage import Stages, two_stage
 
-# Each round prices the budgets by the duals of the round before.
-ROUNDS = 3
+# Each round takes its prices from the duals of the round before.
+TOLL_ROUNDS = 3
+BLOCK_ROUNDS = 2
+# The blocks aim for this share of the gap allowed, which shrinks a little if a positive cost falls.
+MARGIN = 0.9
+DAILY = "max_cycles_per_day"
+
+# From the best schedule so far, to a dispatch whose modes are worth trying and a lower bound.
+Round = Callable[[Dispatch, Effort], Outcome]
 
 
-class HybridEngine(HighsEngine):
-    """Engine `highs`, with an attempt to close the gap by two cheaper steps before it branches."""
+class TolledEngine(HighsEngine):
+    """Engine `highs`, with some cheaper rounds that try to close the gap before it branches."""
 
     def solve_exact(self, start: Dispatch, effort: Effort) -> Outcome:
         problem, best, bound = self._problem, start, -np.inf
-        for _ in range(ROUNDS):
-            if (priced := self._lagrangian(effort)) is None:
+        for suggest in self._rounds():
+            guide = suggest(best, effort)
+            bound = max(bound, guide.lower_bound)
+            found = self.solve_with_modes(_charging(guide.dispatch, best), effort) or guide.dispatch
+            if found is not guide.dispatch or _keeps_budgets(problem, found):
+                best = min(best, recover(problem, found), key=lambda schedule: cost(problem, schedule))
+            if prove(problem, best, bound).gap <= effort.mip_gap or effort.seconds_left <= 0:
                 return Outcome(best, bound)
-            bound = max(bound, priced.lower_bound)
-            found = self.solve_with_modes(_charging(priced.dispatch, best), effort)
-            if found is None:
-                break
-            best = min(best, recover(problem, found), key=lambda schedule: cost(problem, schedule))
-            if prove(problem, best, bound).gap <= effort.mip_gap:
-                return Outcome(best, bound)
-        if effort.seconds_left <= 0:
-            return Outcome(best, bound)
         searched = super().solve_exact(best, effort)
         return Outcome(searched.dispatch, max(bound, searched.lower_bound))
 
-    def _lagrangian(self, effort: Effort) -> Outcome | None:
-        """The best dispatch when budgets are paid for instead of kept, or None if time ran out.
+    def _rounds(self) -> list[Round]:
+        return [self._by_tolls] * TOLL_ROUNDS
 
-        Its cost, less the worth of the budgets, is a lower bound at any prices that are not negative.
-        """
-        problem = self._problem
-        priced = list(zip(problem.cycle_limits, self.budget_prices, strict=True))
-        toll = sum(price[limit.group] for limit, price in priced) / problem.discharge_efficiency
-        worth = sum(float((price * limit.budget_mwh).sum()) for limit, price in priced)
-        free = replace(problem, discharge_cost=problem.discharge_cost + toll, cycle_limits=())
+    def _by_tolls(self, best: Dispatch, effort: Effort) -> Outcome:
+        """The dynamic programme's optimum when the budgets are paid for instead of kept."""
+        free, worth = tolled(self._problem, self.budget_prices)
         try:
             plan = two_stage(free, DpEngine(free), Stages(effort.mip_gap / 10, effort.deadline))
         except JobFailed:
-            return None
+            return Outcome(best, -np.inf)
         return Outcome(plan.schedule, plan.proof.lower_bound - worth)
+
+
+class HybridEngine(TolledEngine):
+    """Adds rounds that search a few days at a time, if there is a daily limit and more than one day."""
+
+    def _rounds(self) -> list[Round]:
+        has_days = len(self.budget_prices.get(DAILY, ())) > 1
+        return super()._rounds() + [self._by_blocks] * (BLOCK_ROUNDS * has_days)
+
+    def _by_blocks(self, best: Dispatch, effort: Effort) -> Outcome:
+        """A limit on the total ties all blocks together, so that one is still paid for."""
+        others = dict(self.budget_prices)
+        day_prices = others.pop(DAILY)
+        daily, worth = tolled(self._problem, others)
+        proof = prove(self._problem, best)
+        allowed = MARGIN * max(effort.mip_gap * abs(proof.objective), proof.rounding)
+        found = Blocks(daily, self.energy_prices, TolledEngine).improve(best, day_prices, allowed, effort)
+        return replace(found, lower_bound=found.lower_bound - worth)
+
+
+def _keeps_budgets(problem: Problem, dispatch: Dispatch) -> bool:
+    taken, rounding = taken_out(problem, dispatch), ROUNDING * problem.energy_unit
+    return all((limit.used(taken) <= limit.budget_mwh + rounding).all() for limit in problem.cycle_limits)
 
 
 def _charging(guide: Dispatch, fallback: Dispatch) -> Bools:

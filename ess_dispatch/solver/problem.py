@@ -25,6 +25,11 @@ class CycleLimit:
         """Each group's sum of `taken_mwh`, which has one entry a period."""
         return np.bincount(self.group, taken_mwh, len(self.budget_mwh)).astype(np.float64)
 
+    @cached_property
+    def edges(self) -> list[int]:
+        """Group g holds the periods from `edges[g]` up to `edges[g + 1]`."""
+        return list(np.searchsorted(self.group, np.arange(len(self.budget_mwh) + 1)).tolist())
+
     def cut(self, first: int, stop: int) -> "CycleLimit":
         """The limit on periods `first` up to `stop`. Groups are runs of periods, numbered in order from 0."""
         group = self.group[first:stop]
@@ -54,6 +59,7 @@ class Problem:
     initial_energy: float
     final_value: float = 0.0
     cycle_limits: tuple[CycleLimit, ...] = ()
+    given_energy_unit: float | None = None  # for a part that must keep the tolerances of the whole
 
     def __len__(self) -> int:
         return len(self.hours)
@@ -99,7 +105,8 @@ class Problem:
     @cached_property
     def energy_unit(self) -> float:
         """The most that one period can move, in MWh: the yardstick of tolerances, whatever the battery's size."""
-        return min(self.capacity, float(max(self.max_rise.max(), self.max_fall.max()))) or self.capacity
+        longest_step = float(max(self.max_rise.max(), self.max_fall.max()))
+        return self.given_energy_unit or min(self.capacity, longest_step) or self.capacity
 
     @cached_property
     def price_unit(self) -> float:

@@ -26,15 +26,17 @@ class HighsEngine:
         self._problem = problem
         self._scaled = Scaled(problem)
         self.extra_cycle_values: dict[str, float] = {}
-        # For each cycle limit, what one more MWh in each of its budgets is worth to the last LP solved.
-        self.budget_prices: list[Floats] = []
+        # What one more MWh is worth to the last LP solved: in each budget, by its limit's field, and in the store
+        # between each period and the next.
+        self.budget_prices: dict[str, Floats] = {}
+        self.energy_prices: Floats = np.zeros(len(problem) - 1)
 
     def solve_relaxed(self, effort: Effort) -> Outcome:
         """The LP's optimum. Raises Infeasible if the cycle limits leave none."""
         if effort.seconds_left <= 0 or not self._session.solve_lp(effort):
             raise _out_of_time()
         outcome = Outcome(self._dispatch(), self._session.lp_bound() * self._scaled.money)
-        self.budget_prices = self._read_budget_prices()
+        self.budget_prices, self.energy_prices = self._read_prices()
         self._value_extra_cycles(effort)
         return outcome
 
@@ -47,7 +49,7 @@ class HighsEngine:
         try:
             if not self._session.solve_lp(effort):
                 return None
-            self.budget_prices = self._read_budget_prices()
+            self.budget_prices, self.energy_prices = self._read_prices()
             return self._dispatch()
         except Infeasible:
             return None
@@ -96,6 +98,10 @@ class HighsEngine:
     def _budget_rows(self) -> list[Indexes]:
         return [self._session.rows(block.budget.values()) for block in self._model.cycles.values()]
 
+    @cached_property
+    def _balance_rows(self) -> Indexes:
+        return self._session.rows(self._model.balance.values())
+
     def _hold(self, periods: Bools) -> Indexes:
         """Give each of `periods` a binary, and return their columns."""
         session = self._session
@@ -108,19 +114,26 @@ class HighsEngine:
         values = self._session.values()
         return self._scaled.dispatch(*(values[columns] for columns in self._columns))
 
-    def _read_budget_prices(self) -> list[Floats]:
-        duals = self._session.duals() * self._scaled.money / self._problem.energy_unit
-        return [np.maximum(-duals[rows], 0.0) for rows in self._budget_rows]
+    def _read_prices(self) -> tuple[dict[str, Floats], Floats]:
+        """Where the store is at a limit, the periods on either side value its energy differently. Any price between
+        the two suits both, and the middle leaves neither undecided.
+        """
+        problem = self._problem
+        duals = self._session.duals() * self._scaled.money / problem.energy_unit
+        limits = zip(problem.cycle_limits, self._budget_rows, strict=True)
+        budgets = {limit.field: np.maximum(-duals[rows], 0.0) for limit, rows in limits}
+        energy = duals[self._balance_rows]
+        return budgets, (energy[:-1] + problem.retention[1:] * energy[1:]) / 2
 
     def _value_extra_cycles(self, effort: Effort) -> None:
         """A budget often ends just where a trade does. Its dual may then be the worth of the cycle on either side."""
         problem = self._problem
-        for index, (limit, rows) in enumerate(zip(problem.cycle_limits, self._budget_rows, strict=True)):
+        for limit, rows in zip(problem.cycle_limits, self._budget_rows, strict=True):
             budget = limit.budget_mwh / problem.energy_unit
             self._session.limit_rows(rows, budget + NUDGE)
-            prices = self._read_budget_prices() if self._session.solve_lp(effort) else self.budget_prices
+            prices = self._read_prices()[0] if self._session.solve_lp(effort) else self.budget_prices
             self._session.limit_rows(rows, budget)
-            self.extra_cycle_values[limit.field] = float((prices[index] * limit.cycle_mwh).sum()) + 0.0
+            self.extra_cycle_values[limit.field] = float((prices[limit.field] * limit.cycle_mwh).sum()) + 0.0
 
 
 def _out_of_time() -> JobFailed:

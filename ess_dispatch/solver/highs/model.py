@@ -143,7 +143,7 @@ def _add_shared_power(model: Any, scaled: Scaled) -> None:
 
 def _add_cycle_limit(block: Any, model: Any, scaled: Scaled, limit: CycleLimit) -> None:
     taken, budget = list(model.taken.values()), (limit.budget_mwh / scaled.problem.energy_unit).tolist()
-    edges = np.searchsorted(limit.group, np.arange(len(budget) + 1)).tolist()
+    edges = limit.edges
     block.budget = Constraint(
         range(len(budget)), rule=lambda _, g: LinearExpression(taken[edges[g] : edges[g + 1]]) <= budget[g]
     )
