@@ -138,7 +138,8 @@ class Blocks:
         problem = self._problem
         flows = (problem.charge_cost * schedule.charge + problem.discharge_cost * schedule.discharge) * problem.hours
         sold = (self._prices * schedule.energy)[np.array(self._edges[1:]) - 1]
-        return self._limit.used(flows) - np.diff(sold, prepend=0.0)
+        costs: Floats = self._limit.used(flows) - np.diff(sold, prepend=0.0)
+        return costs
 
 
 def _joined(blocks: list[_Block], index: int, before: bool, after: bool) -> list[_Block]:

@@ -59,11 +59,13 @@ class TolledEngine(HighsEngine):
 
 
 class HybridEngine(TolledEngine):
-    """Adds rounds that search a few days at a time, if there is a daily limit and more than one day."""
+    """Adds further rounds, because branching on a long horizon is slow. They search a few days at a time."""
 
     def _rounds(self) -> list[Round]:
-        has_days = len(self.budget_prices.get(DAILY, ())) > 1
-        return super()._rounds() + [self._by_blocks] * (BLOCK_ROUNDS * has_days)
+        if len(self.budget_prices.get(DAILY, ())) > 1:
+            return super()._rounds() + [self._by_blocks] * BLOCK_ROUNDS
+        # With one budget for the whole horizon there is only one price to find, and a few more rounds often find it.
+        return super()._rounds() * 3
 
     def _by_blocks(self, best: Dispatch, effort: Effort) -> Outcome:
         """A limit on the total ties all blocks together, so that one is still paid for."""
