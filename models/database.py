@@ -7,6 +7,7 @@ from typing import Any
 from pydantic_core import from_json, to_json
 from sqlalchemy import URL, ColumnElement, Connection, Double, create_engine, event, exc, literal_column, make_url
 from sqlalchemy.dialects import postgresql, sqlite
+from sqlalchemy.engine import ExceptionContext
 from tenacity import retry, retry_if_exception_message, stop_after_delay, wait_random
 
 from ess_dispatch.models.errors import DatabaseUnavailable
@@ -24,6 +25,8 @@ _POSTGRES_SETUP = (
     # A paused process must not hold a job's row for good.
     "SET idle_in_transaction_session_timeout = '15s'",
     "SET jit = off",
+    # Claims and the queue limit rely on each statement seeing the latest commits, whatever the server's default.
+    "SET default_transaction_isolation = 'read committed'",
 )
 _POSTGRES_OPTIONS = {
     "connect_timeout": "3",
@@ -33,6 +36,9 @@ _POSTGRES_OPTIONS = {
     "client_encoding": "utf8",
     "application_name": "ess-dispatch",
 }
+
+# psycopg does not class these as operational. A hosted server turns read-only when it is full or has failed over.
+_READ_ONLY, _NO_PRIVILEGE = "25006", "42501"
 
 
 def database_url(settings: Settings) -> URL:
@@ -69,6 +75,7 @@ class Database:
             json_deserializer=from_json,
         )
         event.listen(self.engine, "connect", self._set_up)
+        event.listen(self.engine, "handle_error", _leave_read_only_server)
 
     def read(self) -> AbstractContextManager[Connection]:
         return self._transaction("BEGIN")
@@ -93,7 +100,7 @@ class Database:
         except exc.TimeoutError as error:
             raise DatabaseUnavailable("the database is too busy") from error
         except exc.DBAPIError as error:
-            if not (isinstance(error, exc.OperationalError | exc.InterfaceError) or error.connection_invalidated):
+            if not _is_for_the_operator(error):
                 raise
             cause = " ".join(str(error.orig).split())
             raise DatabaseUnavailable(f"the database at {self.location} is unavailable: {cause}") from error
@@ -104,6 +111,22 @@ class Database:
         for statement in _SQLITE_SETUP if self._is_sqlite else _POSTGRES_SETUP:
             connection.execute(statement)
         connection.commit()
+
+
+def _is_for_the_operator(error: exc.DBAPIError) -> bool:
+    """Whether the server, its disk or the URL is at fault. An error with no statement came in connecting."""
+    return (
+        isinstance(error, exc.OperationalError | exc.InterfaceError)
+        or error.connection_invalidated
+        or error.statement is None
+        or getattr(error.orig, "sqlstate", None) == _NO_PRIVILEGE
+    )
+
+
+def _leave_read_only_server(context: ExceptionContext) -> None:
+    """New connections find the server that takes writes now."""
+    if getattr(context.original_exception, "sqlstate", None) == _READ_ONLY:
+        context.is_disconnect = True
 
 
 @retry(

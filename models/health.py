@@ -8,6 +8,10 @@ from ess_dispatch.models.database import clock, upsert
 from ess_dispatch.models.tables import JobRow, StageRow, WorkerRow
 
 
+def database_time(connection: Connection) -> float:
+    return connection.execute(select(clock(connection))).scalar_one()
+
+
 def announce_worker(connection: Connection, name: str, lease_s: float) -> None:
     lease = {"lease_until": clock(connection) + lease_s}
     row = upsert(connection, WorkerRow).values(name=name, **lease)

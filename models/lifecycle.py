@@ -8,6 +8,7 @@
 A worker's writes hold only while the job is running under its claim, so a stale worker changes nothing.
 """
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
@@ -22,6 +23,8 @@ from ess_dispatch.resources import ACTIVE
 from ess_dispatch.result import Result
 
 MOST_ATTEMPTS = 3
+# Preparing millions of rows at once takes gigabytes, and longer than PostgreSQL lets a transaction idle.
+_ROWS_AN_INSERT = 5000
 
 
 @dataclass(frozen=True)
@@ -81,10 +84,9 @@ def add_stages(connection: Connection, claim: Claim, stages: Sequence[PackedStag
         connection.execute(insert(StageRow), rows)
     for each in stages:
         key = {"job_id": job_id, "stage": each.stage.name}
-        if periods := list(zip(*each.cycling.values(), strict=True)):
-            connection.execute(
-                insert(CyclingRow), [dict(zip(each.cycling, row, strict=True), **key) for row in periods]
-            )
+        periods = (dict(zip(each.cycling, row, strict=True), **key) for row in zip(*each.cycling.values(), strict=True))
+        while chunk := list(itertools.islice(periods, _ROWS_AN_INSERT)):
+            connection.execute(insert(CyclingRow), chunk)
     _record(connection, [(job_id, claim.attempt, "stage", each.stage.name, each.ended_at) for each in stages])
 
 

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from datetime import datetime
 
 from sqlalchemy import ColumnElement, Connection, delete, exists, func, select
-from sqlalchemy.orm import aliased
 
 from ess_dispatch.models import arrays
 from ess_dispatch.models.batches import batch_is_done
@@ -34,16 +33,15 @@ def delete_batch(database: Database, owner: int, batch_id: str) -> None:
 
 def prune(database: Database, before: datetime, dry_run: bool = False) -> int:
     """Delete every owner's jobs that ended before `before`, and count them. A batch goes whole or stays whole."""
-    member = aliased(JobRow)
-    recent = select(member.batch_id).where(
-        member.batch_id.is_not(None), member.finished_at.is_(None) | (member.finished_at >= before)
-    )
+    is_old = JobRow.finished_at < before
+    single = is_old & JobRow.batch_id.is_(None)
+    sizes = select(JobRow.batch_id, func.count()).where(JobRow.batch_id.is_not(None)).group_by(JobRow.batch_id)
     with database.read() as connection:
-        kept = connection.scalars(recent.distinct()).all()
-        old = (JobRow.finished_at < before) & (JobRow.batch_id.is_(None) | JobRow.batch_id.not_in(kept))
+        old_batches = dict(connection.execute(sizes.having(func.count().filter(is_old) == func.count())).all())
         if dry_run:
-            return connection.execute(select(func.count()).where(old)).scalar_one()
-    return _delete_all(database, old)
+            return connection.execute(select(func.count()).where(single)).scalar_one() + sum(old_batches.values())
+    members = (is_old & (JobRow.batch_id == batch_id) for batch_id in old_batches)
+    return sum(_delete_all(database, which) for which in (single, *members))
 
 
 def _delete_all(database: Database, which: ColumnElement[bool]) -> int:

@@ -144,7 +144,7 @@ class JobRow(Base):
     search: Mapped[str] = mapped_column(Key)
     status: Mapped[str] = mapped_column(Key)
     batch_id: Mapped[str | None] = mapped_column(Key, ForeignKey("batches.id"))
-    # 0 for a single job, else its place in its batch. Served lowest first, so batches take turns behind single jobs.
+    # 0 for a single job, else its place in its batch. Served lowest first, so a short batch passes a long one.
     position: Mapped[int]
     profit: Mapped[float | None]
     relaxation_gap: Mapped[float | None]

@@ -3,13 +3,13 @@
 import logging
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from enum import Enum
 from typing import TypeVar
 
 from sqlalchemy import Connection
-from tenacity import Retrying, retry_if_exception_type, wait_exponential
+from tenacity import RetryCallState, Retrying, retry_if_exception_type, wait_exponential
 
 from ess_dispatch.models import jobs, lifecycle
 from ess_dispatch.models.database import Database
@@ -54,8 +54,7 @@ class Attempt:
         log.debug("action=started job=%s attempt=%d", job_id, self.claim.attempt)
         try:
             ending = self._watch(self._patiently(self._load))
-            self._patiently(lambda: self._store(ending))
-            _log_ending(self.claim, ending)
+            _log_ending(self.claim, self._patiently(lambda: self._store(ending)))
         except ClaimLost:
             log.warning("action=abandoned job=%s attempt=%d its lease has gone", job_id, self.claim.attempt)
         except Exception:
@@ -107,27 +106,52 @@ class Attempt:
     def _heartbeat(self) -> bool:
         """Renew the lease, store the stages that have ended, and say whether a cancel was asked for."""
         try:
-            with self.database.write() as connection:
-                lifecycle.add_stages(connection, self.claim, self._stages)
-                cancel_requested = lifecycle.heartbeat(
-                    connection, self.claim, self.settings.lease_s, self._progress.stage, self._progress.share
-                )
+            cancel_requested = self._renew(self._stages)
         except DatabaseUnavailable:
-            return False  # the solve goes on, and the sweeper logs the outage
+            return bool(self._stages) and self._renew_alone()
         self._stages.clear()
         return cancel_requested
 
-    def _store(self, ending: Ending) -> None:
+    def _renew(self, stages: Sequence[PackedStage]) -> bool:
         with self.database.write() as connection:
-            lifecycle.add_stages(connection, self.claim, self._stages)
-            _end(connection, self.claim, ending)
+            lifecycle.add_stages(connection, self.claim, stages)
+            return lifecycle.heartbeat(
+                connection, self.claim, self.settings.lease_s, self._progress.stage, self._progress.share
+            )
+
+    def _renew_alone(self) -> bool:
+        """A disk with no room for a table may still take small writes, such as a sweeper's that ends the lease."""
+        try:
+            return self._renew([])
+        except DatabaseUnavailable:
+            return False
+
+    def _store(self, ending: Ending) -> Ending:
+        """Return the ending that was stored. A cancel need not wait for room for tables."""
+        try:
+            with self.database.write() as connection:
+                lifecycle.add_stages(connection, self.claim, self._stages)
+                _end(connection, self.claim, ending)
+        except DatabaseUnavailable:
+            if not self._renew_alone():
+                raise
+            with self.database.write() as connection:
+                lifecycle.confirm_cancel(connection, self.claim)
+            return Stopped.CANCELLED
+        return ending
 
     def _patiently(self, action: Callable[[], Value]) -> Value:
         """Try until the database is back. A worker that must stop gives up, and leaves the job to its lease."""
+
+        def log_once(state: RetryCallState) -> None:
+            if state.attempt_number == 1 and state.outcome:
+                log.warning("action=waiting job=%s %s", self.claim.job_id, state.outcome.exception())
+
         retrying = Retrying(
             retry=retry_if_exception_type(DatabaseUnavailable),
             wait=wait_exponential(0.05, max=0.5),
             stop=lambda _: self.must_stop(),
+            before_sleep=log_once,
             reraise=True,
         )
         return retrying(action)

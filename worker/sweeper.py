@@ -2,7 +2,6 @@
 
 import logging
 import threading
-import time
 from collections.abc import Callable
 
 from ess_dispatch.models import health, lifecycle
@@ -14,6 +13,7 @@ from ess_dispatch.worker.queue import Broker
 log = logging.getLogger(__name__)
 
 _INTERVAL_S = 1.0
+_LONGEST_RESPITE_S = 5.0
 
 
 class Sweeper(threading.Thread):
@@ -22,19 +22,18 @@ class Sweeper(threading.Thread):
         self._database, self._lease_s, self._slot, self._is_idle = database, settings.lease_s, slot, is_idle
         self._broker = Broker(settings)
         self._finished = threading.Event()
-        self._expire_from = 0.0
+        self._swept_at = self._expire_from = 0.0
 
     def run(self) -> None:
         failing = False
         while not self._finished.is_set():
             try:
-                self._sweep()
+                self.sweep()
                 failing = False
             except DatabaseUnavailable as error:
                 if not failing:
                     log.warning("action=sweep_failed %s", error)
-                # Nobody could renew a lease during the outage, so they get time to do it now.
-                failing, self._expire_from = True, time.monotonic() + _INTERVAL_S + self._lease_s / 3
+                failing = True
             except Exception:
                 log.exception("action=sweep_failed")
             self._finished.wait(_INTERVAL_S)
@@ -43,10 +42,10 @@ class Sweeper(threading.Thread):
         self._finished.set()
         self.join(timeout=2)
 
-    def _sweep(self) -> None:
+    def sweep(self) -> None:
         with self._database.write() as connection:
             health.announce_worker(connection, self._slot, self._lease_s)
-            expired = lifecycle.expired_claims(connection) if time.monotonic() >= self._expire_from else []
+            expired = lifecycle.expired_claims(connection) if self._may_expire(health.database_time(connection)) else []
             for claim in expired:
                 lifecycle.lose_attempt(connection, claim, "worker_lost", "the worker stopped renewing its lease")
             stranded = self._is_idle() and health.any_job_queued(connection)
@@ -55,3 +54,15 @@ class Sweeper(threading.Thread):
         # Only an idle slot calls, and only into an empty queue, so that calls cannot pile up behind a backlog.
         if stranded and self._broker.waiting_calls() == 0:
             self._broker.call_workers()
+
+    def _may_expire(self, now: float) -> bool:
+        """After a gap between sweeps, workers first get time to renew their leases.
+
+        Whatever kept the sweeper away may have kept them away too: an outage, a long write on SQLite, or a machine
+        asleep. Only the database's clock shows the last of these.
+        """
+        respite_s = _INTERVAL_S + min(self._lease_s / 3, _LONGEST_RESPITE_S)
+        if now - self._swept_at > respite_s:
+            self._expire_from = now + respite_s
+        self._swept_at = now
+        return now >= self._expire_from

@@ -1,5 +1,6 @@
 """The schema, and the changes of a job's state, straight on the database."""
 
+import sqlite3
 from concurrent.futures import ThreadPoolExecutor
 from datetime import UTC, datetime, timedelta
 
@@ -11,31 +12,12 @@ from sqlalchemy import update
 from ess_dispatch import solve
 from ess_dispatch.models import health, jobs, keys, lifecycle, removal, submissions
 from ess_dispatch.models.lifecycle import ClaimLost
-from ess_dispatch.models.packing import pack_stage
+from ess_dispatch.models.packing import PackedStage, pack_stage
 from ess_dispatch.models.schema import migrate
 from ess_dispatch.models.tables import Base, JobRow
 from tests.samples import small
-
-OWNER = keys.FIRST_OWNER
-JOB = submissions.NewJob(small(name=None, tags=[]))
-
-
-class Store:
-    def __init__(self, database):
-        self.database = database
-
-    def __call__(self, change, *arguments):
-        with self.database.write() as connection:
-            return change(connection, *arguments)
-
-    def add(self):
-        return self(submissions.add_job, OWNER, JOB, [], None)
-
-    def claim(self, lease_s=60):
-        return self(lifecycle.claim_next, "test", lease_s)
-
-    def job(self, job_id):
-        return self(jobs.get_job, OWNER, job_id)
+from tests.stack import Stack
+from tests.store import JOB, OWNER, Store
 
 
 @pytest.fixture
@@ -163,3 +145,22 @@ def test_prune_deletes_old_jobs_and_keeps_batches_whole(store, stack):
     assert stack.run("prune", "--older-than", "90d").stdout.startswith("Deleted 3 jobs")
     assert stack.sql("SELECT id FROM jobs WHERE batch_id IS NULL ORDER BY id") == [(recent,), (queued,)]
     assert stack.sql("SELECT batches.id FROM batches LEFT JOIN jobs ON batch_id = batches.id") == [(mixed,)] * 2
+
+
+def test_prune_works_among_more_batches_than_a_statement_takes_parameters(tmp_path):
+    with Stack(tmp_path, None, None) as stack:
+        stack.migrate()
+        store = Store(stack.database())
+        for _ in range(40):
+            store(submissions.add_batch, OWNER, None, [], [JOB], [], None)
+        store(lifecycle.cancel_job, store.add())
+        with store.database.read() as connection:
+            connection.connection.setlimit(sqlite3.SQLITE_LIMIT_VARIABLE_NUMBER, 30)
+        assert removal.prune(store.database, datetime.now(UTC)) == 1
+
+
+def test_every_cycling_period_of_a_long_stage_is_stored(store, stack, solution):
+    store.add()
+    cycling = {"period": list(range(1, 5003))} | dict.fromkeys(("kappa", "z_mw", "z_max_mw"), [1.0] * 5002)
+    store(lifecycle.add_stages, store.claim(), [PackedStage(solution.stages[0], b"", cycling, datetime.now(UTC))])
+    assert stack.sql("SELECT count(*), max(period) FROM cycling_periods") == [(5002, 5002)]
