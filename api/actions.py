@@ -132,9 +132,11 @@ def retry_batch(batch_id: str) -> Batch:
 
 def _check_batch_size(batch: BatchRequest) -> None:
     settings = service().settings
-    if batch.size > (most := settings.max_batch_jobs):
-        field = "jobs" if batch.jobs else "sweep"
-        raise invalid(field, f"makes {batch.size:,} jobs; the limit is {most:,} ({PREFIX}MAX_BATCH_JOBS)")
+    # A batch that is larger than the whole queue would not fit however long its sender waited.
+    for limit, most in (("MAX_BATCH_JOBS", settings.max_batch_jobs), ("MAX_QUEUED_JOBS", settings.max_queued_jobs)):
+        if batch.size > most:
+            field = "jobs" if batch.jobs else "sweep"
+            raise invalid(field, f"makes {batch.size:,} jobs; the limit is {most:,} ({PREFIX}{limit})")
     with service().database.read() as connection:
         submissions.check_room(connection, owner(), settings.max_queued_jobs, coming=batch.size)
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -84,7 +84,7 @@ def sweep(
     if "jobs" in document or "base" in document:
         if prices or flags or vary or tag:
             raise invalid("", "a JSON batch is sent as it is: give no price file, --vary, --tag or field with it")
-        batch = _submit_document(client, document, name)
+        batch = post_batch(client, document | ({"name": name} if name else {}))
     elif vary:
         varied = composer.sweep(vary)
         batch = client.sweep(composer.over(document, prices, name, tag or []), varied)
@@ -138,10 +138,6 @@ def _uploader(client: Client) -> Store:
         return series.id
 
     return upload
-
-
-def _submit_document(client: Client, document: dict[str, Any], name: str | None) -> Batch:
-    return post_batch(client, document | ({"name": name} if name else {}))
 
 
 def _follow(client: Client, work: Job | Batch, wait: bool, output: Path | None, as_json: bool) -> None:

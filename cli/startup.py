@@ -22,9 +22,10 @@ class CannotStart(DispatchError):
 
 def prepare_part(part: str, **flags: object) -> Settings:
     """The settings for an API or a worker, once the database is known to have this version's schema."""
+    from ess_dispatch.worker.queue import broker_url  # `keys` and `prune` do without Celery
+
     settings = load_settings(**flags)
-    if settings.broker_url is None:
-        raise CannotStart(f"{PREFIX}BROKER_URL is not set; only `ess-dispatch serve` brings a broker of its own")
+    broker_url(settings)
     configure_logging(settings, part)
     with existing_database(settings):
         return settings

@@ -6,9 +6,10 @@ left. So a message that is lost or delivered twice cannot lose or repeat a job, 
 
 import logging
 import queue
+import re
 import threading
 from contextlib import suppress
-from urllib.parse import parse_qs, urlsplit
+from urllib.parse import parse_qsl, urlsplit
 
 from celery import Celery
 from kombu import Connection
@@ -25,11 +26,14 @@ BROKER_ERRORS = (KombuError, RedisError, OSError)
 _MOST_CALLS = 32
 # Without all three, a frozen broker holds a publisher for about a minute.
 _IMPATIENT = {"socket_timeout": 1, "socket_connect_timeout": 1, "max_retries": 0}
+_URL_OPTIONS = ("ssl_cert_reqs", "ssl_ca_certs", "ssl_certfile", "ssl_keyfile", "ssl_check_hostname")
+_CERTIFICATE_CHECKS = ("required", "optional", "none", "CERT_REQUIRED", "CERT_OPTIONAL", "CERT_NONE")
 
 
 def celery_app(settings: Settings) -> Celery:
     app = Celery("ess_dispatch", set_as_current=False, fixups=[])
-    url = _broker_url(settings)
+    app.backend_cls = "disabled"  # any setting would yield to another program's CELERY_RESULT_BACKEND
+    url = broker_url(settings)
     app.conf.update(
         # Unlike broker_url, these two are not overridden by another program's CELERY_BROKER_URL.
         broker_read_url=url,
@@ -51,12 +55,23 @@ def celery_app(settings: Settings) -> Celery:
     return app
 
 
-def _broker_url(settings: Settings) -> str:
+def broker_url(settings: Settings) -> str:
+    """The URL as kombu needs it. Raises InvalidInput for what kombu would fail on only when it connects."""
+    setting = f"{PREFIX}BROKER_URL"
     if settings.broker_url is None:
-        raise invalid(f"{PREFIX}BROKER_URL", "is not set")
-    url = settings.broker_url.get_secret_value()
+        raise invalid(setting, "is not set; only `ess-dispatch serve` brings a broker of its own")
+    url = settings.broker_url.get_secret_value().replace(";", "%3B")  # kombu would split it there into two URLs
     parts = urlsplit(url)
-    if parts.scheme == "rediss" and "ssl_cert_reqs" not in parse_qs(parts.query):
+    if parts.scheme == "redis+socket":
+        return url
+    options = dict(parse_qsl(parts.query))
+    if not re.fullmatch(r"/?[0-9]*", parts.path):
+        raise invalid(setting, "its path must be a database's number, such as /0")
+    if options.keys() - _URL_OPTIONS:
+        raise invalid(setting, f"takes only these options: {', '.join(_URL_OPTIONS)}; for TLS, start it with rediss://")
+    if options.get("ssl_cert_reqs", "required") not in _CERTIFICATE_CHECKS:
+        raise invalid(setting, "its ssl_cert_reqs must be required, optional or none")
+    if parts.scheme == "rediss" and "ssl_cert_reqs" not in options:
         # kombu's own default is to accept any certificate.
         return f"{url}{'&' if parts.query else '?'}ssl_cert_reqs=required"
     return url

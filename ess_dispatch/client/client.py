@@ -2,6 +2,7 @@
 
 import math
 import os
+import string
 import time
 import uuid
 from collections.abc import Iterable, Iterator, Mapping
@@ -203,7 +204,9 @@ class Client:
             raise ServiceError(f"{self.url} does not answer as ess-dispatch does", response.status_code) from error
 
     def _post(self, model: type[Model], path: str, data: Any, key: str | None) -> Model:
-        headers = {b"Content-Type": b"application/json", b"Idempotency-Key": (key or uuid.uuid4().hex).encode()}
+        # A header takes only ASCII, with no space at either end.
+        key = quote(key or uuid.uuid4().hex, safe=f"{string.punctuation} ").strip()
+        headers = {"Content-Type": "application/json", "Idempotency-Key": key}
         return self._get(model, path, "POST", content=to_body(data), headers=headers)
 
     def _table(self, path: str, **options: Any) -> Table:

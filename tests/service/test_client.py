@@ -63,6 +63,11 @@ def test_a_sweep_takes_arrays_and_series_that_each_keep_their_own_times(client):
     assert [client.job(job).result.monthly_profit[0].month for job in results["job_id"][::2]] == ["2024-01", "2025-01"]
 
 
+def test_an_idempotency_key_may_be_any_text(client):
+    first, again = (client.submit(small(), idempotency_key="größe → 2\n") for _ in range(2))
+    assert first.id == again.id
+
+
 def test_a_request_may_be_the_model(client):
     request = JobRequest(
         **small() | {"market": {"price": np.array([1, 2, 5]), "start": "2025-01-01", "from": "2025-01-01T01:00"}}

@@ -49,6 +49,7 @@ def test_a_large_body_is_a_413(limited, path, chunked):
         ("/v1/jobs", small() | {"market": {"price": [1] * 11}}, "MAX_PERIODS"),
         ("/v1/jobs", small(solver={"time_limit_s": 31}), "MAX_TIME_LIMIT_S"),
         ("/v1/batches", {"jobs": [small()] * 9}, "MAX_BATCH_JOBS"),
+        ("/v1/batches", {"jobs": [small()] * 6}, "MAX_QUEUED_JOBS"),
     ],
 )
 def test_a_request_over_a_limit_is_told_which(limited, path, body, words):
