@@ -6,7 +6,7 @@ from sqlalchemy import Connection, delete, exists, select
 
 from ess_dispatch.models.database import upsert
 from ess_dispatch.models.packing import PackedArrays
-from ess_dispatch.models.tables import ArrayRow, JobArrayRow, SeriesRow
+from ess_dispatch.models.tables import ArrayRow, JobArrayRow
 
 
 def keep(connection: Connection, arrays: Iterable[PackedArrays]) -> None:
@@ -27,8 +27,8 @@ def load(connection: Connection, digests: set[str]) -> dict[str, bytes]:
 
 
 def drop_unused(connection: Connection, digests: set[str]) -> None:
+    """Of these lists of jobs, delete those that no job uses. A series has other columns, so never the same digest."""
     for digest in digests:
         this = ArrayRow.digest == digest
         if connection.scalar(select(ArrayRow.digest).where(this).with_for_update(skip_locked=True)):
-            used = exists().where(JobArrayRow.digest == digest) | exists().where(SeriesRow.digest == digest)
-            connection.execute(delete(ArrayRow).where(this, ~used))
+            connection.execute(delete(ArrayRow).where(this, ~exists().where(JobArrayRow.digest == digest)))
