@@ -9,7 +9,7 @@ import numpy as np
 from ess_dispatch.errors import Infeasible, JobFailed
 from ess_dispatch.result import BacktestResult, StageName
 from ess_dispatch.solver.cycling import taken_out
-from ess_dispatch.solver.engine import Dispatch, Effort
+from ess_dispatch.solver.engine import Dispatch, Effort, out_of_time
 from ess_dispatch.solver.planner import Planner
 from ess_dispatch.solver.problem import Problem
 from ess_dispatch.solver.proof import Proof
@@ -52,7 +52,7 @@ def roll(problem: Problem, windows: Sequence[Window], planner: Planner, effort: 
         stages = Stages(effort.mip_gap, effort.deadline, search_deadline, on_step=log.keeper(window))
         try:
             if effort.seconds_left <= 0:
-                raise JobFailed("time ran out", "time_limit")
+                raise out_of_time()
             plan = planner.plan(part, stages)
         except JobFailed as error:
             raise _in_window(error, done, len(windows)) from error

@@ -29,13 +29,13 @@ def months(timeline: Timeline) -> dict[str, int]:
     return {f"{dates[i]:%Y-%m}": edges[i] for i in range(len(dates) - 1) if edges[i] < edges[i + 1]}
 
 
-def local_time(timeline: Timeline, edge: int) -> datetime:
+def _local_time(timeline: Timeline, edge: int) -> datetime:
     """The market's clock once `edge` periods have passed."""
     return from_micros(timeline.edges[edge]).astimezone(zone(timeline.timezone))
 
 
 def _date_span(timeline: Timeline) -> tuple[date, date]:
-    return local_time(timeline, 0).date(), local_time(timeline, len(timeline) - 1).date()
+    return _local_time(timeline, 0).date(), _local_time(timeline, len(timeline) - 1).date()
 
 
 def _midnights(timeline: Timeline, dates: list[date]) -> list[int]:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from ess_dispatch.arrays import Floats
+from ess_dispatch.errors import JobFailed
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +37,10 @@ class Effort:
     @property
     def seconds_left(self) -> float:
         return self.deadline - time.monotonic()
+
+
+def out_of_time() -> JobFailed:
+    return JobFailed("time ran out before any schedule was found; raise solver.time_limit_s", "time_limit")
 
 
 class Engine(Protocol):

@@ -103,6 +103,11 @@ class Problem:
         return np.divide(self.max_charge * self.max_discharge, both, out=np.zeros(len(self)), where=both > 0) + 0.0
 
     @cached_property
+    def idle_energy(self) -> Floats:
+        """What would be stored after each period if the battery did nothing."""
+        return self.initial_energy * np.cumprod(self.retention)
+
+    @cached_property
     def energy_unit(self) -> float:
         """The most that one period can move, in MWh: the yardstick of tolerances, whatever the battery's size."""
         longest_step = float(max(self.max_rise.max(), self.max_fall.max()))

@@ -6,19 +6,21 @@ import subprocess
 import sys
 from dataclasses import replace
 
+import highspy
 import numpy as np
 import pytest
 
 from ess_dispatch import JobFailed, JobRequest, solve
 from ess_dispatch.examples import paper_request
 from ess_dispatch.horizon import resolve
-from ess_dispatch.solver.engine import Dispatch, Outcome
+from ess_dispatch.solver.engine import Dispatch, Effort, Outcome
 from ess_dispatch.solver.highs import session
 from ess_dispatch.solver.highs.engine import HighsEngine
 from ess_dispatch.solver.proof import Proof
 from ess_dispatch.solver.replay import replay
-from tests.solver.synthetic import lossless
+from tests.solver.synthetic import lossless, problem_of, solve_with, summer
 
+UNHURRIED = Effort(mip_gap=0.0, deadline=math.inf)
 TRADE = Dispatch(np.array([1.0, 0]), np.array([0, 1.0]), np.array([1.0, 0]))
 
 
@@ -102,3 +104,46 @@ def test_the_replay_passes_a_store_that_forgets_its_start_entirely():
     # Over so many days the share that is left of the initial energy underflows to 0.
     request = lossless([1, 500] * 20_000, {"step_minutes": 1440}, self_discharge_per_day=0.99)
     assert solve(request).profit == pytest.approx(20_000 * (5 - 1))
+
+
+def test_a_ceiling_that_leaves_almost_no_room_hides_no_trade_from_the_mip():
+    # With its presolve on, HiGHS misses the best schedule here and calls a worse one optimal.
+    request = lossless(
+        [-10, -20, -40, -20, -10, -30, -40, -30, -40],
+        {"step_minutes": 360},
+        max_charge_mw=[0.04, 0.005, 4e-6, 3e-5, 4e-6, 6e-5, 5e-6, 2e-6, 0.009],
+        max_discharge_mw=0,
+        self_discharge_per_day=0.999999,
+        max_energy_mwh=[1, 1, 1, 1, 1, 1, 1, 3e-13, 1],
+        final_energy_mwh=3e-5,
+    )
+    assert solve_with(request, method="full_mip").objective == pytest.approx(solve(request).objective)
+
+
+def test_a_second_try_does_not_loosen_the_solves_after_it():
+    # The store must be emptied, on a budget that is short by more than the first try allows.
+    problem = problem_of(lossless([1, 2], initial_energy_mwh=1, final_energy_mwh=0, max_cycles_total=1 - 3e-8))
+    engine = HighsEngine(problem)
+    assert engine.solve_relaxed(UNHURRIED).dispatch.discharge.sum() == pytest.approx(1)
+    assert engine.solve_with_modes(np.zeros(2, dtype=np.bool_), UNHURRIED) is None
+
+
+def test_a_failed_lp_with_fixed_modes_does_not_fail_the_job(monkeypatch):
+    request, solve_lp = summer(2, max_cycles_per_day=2.5), session.Session.solve_lp
+    best = solve(request)
+
+    def fail_on_a_guess(self, effort, second_try=True):
+        if not second_try:
+            raise JobFailed("HiGHS stopped", "solver_error")
+        return solve_lp(self, effort)
+
+    monkeypatch.setattr(session.Session, "solve_lp", fail_on_a_guess)
+    solution = solve(request)
+    assert (solution.engine, solution.optimal) == ("highs+dp", True)
+    assert solution.objective == pytest.approx(best.objective)
+
+
+@pytest.mark.parametrize(("name", "value"), session.OPTIONS_IF_KNOWN.items())
+def test_the_pinned_highs_takes_the_options_that_are_set_unchecked(name, value):
+    highs = HighsEngine(problem_of(lossless([1, 2])))._session._highs
+    assert highs.getOptionValue(name) == (highspy.HighsStatus.kOk, value)

@@ -7,7 +7,7 @@ import numpy as np
 
 from ess_dispatch.solver.cycling import headroom
 from ess_dispatch.solver.dp.exact import largest_budget, run_pass
-from ess_dispatch.solver.dp.periods import Moves, idle_energy, period_table
+from ess_dispatch.solver.dp.periods import Moves, period_table
 from ess_dispatch.solver.dp.relaxed import relaxed_moves
 from ess_dispatch.solver.engine import Dispatch, Effort, Outcome
 from ess_dispatch.solver.problem import Problem
@@ -25,8 +25,7 @@ class DpEngine:
 
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
-        self._idle = idle_energy(problem)
-        self._periods = period_table(problem, self._idle)
+        self._periods = period_table(problem)
         self._relaxed_optimum = -math.inf
 
     def solve_relaxed(self, effort: Effort) -> Outcome:
@@ -45,7 +44,7 @@ class DpEngine:
         while True:
             share = _PASS_SHARE * (1 - done)
             found = run_pass(self._periods, problem.final_value, budget, _part_of(effort, done, share))
-            bound = max(bound, found.lower_bound - problem.final_value * float(self._idle[-1]))
+            bound = max(bound, found.lower_bound - problem.final_value * float(problem.idle_energy[-1]))
             if found.moves is None:
                 break
             best = min(self._one_flow(found.moves), best, key=lambda dispatch: cost(problem, dispatch))
@@ -60,7 +59,8 @@ class DpEngine:
         power = moves["change"] / problem.hours
         charge = np.minimum(np.maximum(power, 0.0) / problem.charge_efficiency, problem.max_charge)
         discharge = np.minimum(np.maximum(0.0 - power, 0.0) * problem.discharge_efficiency, problem.max_discharge)
-        energy = np.minimum(np.maximum(self._idle + moves["level"], problem.min_energy), problem.max_energy)
+        energy = problem.idle_energy + moves["level"]
+        energy = np.minimum(np.maximum(energy, problem.min_energy), problem.max_energy)
         return Dispatch(charge, discharge, energy)
 
 

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ess_dispatch.arrays import Floats
 from ess_dispatch.solver.dp.compiling import helper, kernel
 from ess_dispatch.solver.problem import Problem
 
@@ -32,16 +31,11 @@ Moves = NDArray[Any]
 TIE = 4e-15
 
 
-def idle_energy(problem: Problem) -> Floats:
-    """What would be stored after each period if the battery did nothing."""
-    return problem.initial_energy * np.cumprod(problem.retention)
-
-
-def period_table(problem: Problem, idle: Floats) -> Periods:
+def period_table(problem: Problem) -> Periods:
     """The problem's periods. `low` and `high` enclose exactly the energies that some feasible schedule passes."""
     periods = np.zeros(len(problem) + 1, PERIOD)
-    periods["low"][1:] = problem.min_energy - idle
-    periods["high"][1:] = problem.max_energy - idle
+    periods["low"][1:] = problem.min_energy - problem.idle_energy
+    periods["high"][1:] = problem.max_energy - problem.idle_energy
     periods["retention"][:-1] = problem.retention
     # No step can be longer than the store, and adding a far longer one to an energy would cost it its digits.
     periods["fall"][:-1] = np.minimum(problem.max_fall, 2 * problem.capacity)

@@ -7,10 +7,9 @@ A convex W needs no values: it is a row of segments in order of slope, segment k
 import numpy as np
 
 from ess_dispatch.arrays import Floats
-from ess_dispatch.errors import JobFailed
 from ess_dispatch.solver.dp.compiling import helper, kernel
 from ess_dispatch.solver.dp.periods import MOVE, Moves, Period, Periods, clamp, idle_slopes, kept_energy, move_toward
-from ess_dispatch.solver.engine import Effort
+from ess_dispatch.solver.engine import Effort, out_of_time
 from ess_dispatch.solver.problem import Problem
 
 # Segments handled between two looks at the clock: some hundredths of a second.
@@ -30,7 +29,7 @@ def relaxed_moves(problem: Problem, periods: Periods, effort: Effort) -> Moves:
     stop, first, last = length, 0, 1
     while stop > 0:
         if effort.seconds_left <= 0:
-            raise JobFailed("time ran out before the first schedule was found; raise solver.time_limit_s", "time_limit")
+            raise out_of_time()
         stop, first, last = _find_targets(periods, costs, stop, edges, slopes, first, last, targets, CHUNK_WORK)
         effort.progress(1 - stop / length)
     moves = np.empty(length, MOVE)

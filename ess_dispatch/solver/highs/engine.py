@@ -7,9 +7,9 @@ import numpy as np
 from pyomo.common.gc_manager import PauseGC
 
 from ess_dispatch.arrays import Bools, Floats
-from ess_dispatch.errors import Infeasible, JobFailed
+from ess_dispatch.errors import JobFailed
 from ess_dispatch.solver.cycling import recover
-from ess_dispatch.solver.engine import Dispatch, Effort, Outcome
+from ess_dispatch.solver.engine import Dispatch, Effort, Outcome, out_of_time
 from ess_dispatch.solver.highs.model import Scaled, add_modes, relaxed_model
 from ess_dispatch.solver.highs.session import Indexes, Session
 from ess_dispatch.solver.problem import Problem
@@ -34,7 +34,7 @@ class HighsEngine:
     def solve_relaxed(self, effort: Effort) -> Outcome:
         """The LP's optimum. Raises Infeasible if the cycle limits leave none."""
         if effort.seconds_left <= 0 or not self._session.solve_lp(effort):
-            raise _out_of_time()
+            raise out_of_time()
         outcome = Outcome(self._dispatch(), self._session.lp_bound() * self._scaled.money)
         self.budget_prices, self.energy_prices = self._read_prices()
         self._value_extra_cycles(effort)
@@ -47,11 +47,12 @@ class HighsEngine:
         self._session.limit_columns(stored, np.where(negative & ~charging, 0.0, scaled.rise))
         self._session.limit_columns(taken, np.where(negative & charging, 0.0, scaled.fall))
         try:
-            if not self._session.solve_lp(effort):
+            if not self._session.solve_lp(effort, second_try=False):
                 return None
             self.budget_prices, self.energy_prices = self._read_prices()
             return self._dispatch()
-        except Infeasible:
+        except JobFailed:
+            # The modes were a guess, and the caller has a schedule without them.
             return None
         finally:
             self._session.limit_columns(stored, scaled.rise)
@@ -76,7 +77,7 @@ class HighsEngine:
     def solve_full(self, effort: Effort, search_deadline: float) -> Outcome:
         self._hold(np.ones(len(self._problem), dtype=np.bool_))
         if effort.seconds_left <= 0 or not self._session.solve_mip(effort, search_deadline):
-            raise _out_of_time()
+            raise out_of_time()
         return Outcome(self._dispatch(), self._session.mip_bound() * self._scaled.money)
 
     @cached_property
@@ -134,7 +135,3 @@ class HighsEngine:
             prices = self._read_prices()[0] if self._session.solve_lp(effort) else self.budget_prices
             self._session.limit_rows(rows, budget)
             self.extra_cycle_values[limit.field] = float((prices[limit.field] * limit.cycle_mwh).sum()) + 0.0
-
-
-def _out_of_time() -> JobFailed:
-    return JobFailed("time ran out before any schedule was found; raise solver.time_limit_s", "time_limit")

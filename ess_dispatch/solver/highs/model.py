@@ -34,11 +34,6 @@ class Scaled:
         return max(problem.price_unit, largest / LARGEST_COST) * problem.energy_unit
 
     @cached_property
-    def idle(self) -> Floats:
-        """The MWh that an idle battery would hold."""
-        return self.problem.initial_energy * np.cumprod(self.problem.retention)
-
-    @cached_property
     def rise(self) -> Floats:
         return self.problem.max_rise / self.problem.energy_unit
 
@@ -47,7 +42,7 @@ class Scaled:
         return self.problem.max_fall / self.problem.energy_unit
 
     def level(self, energy: Floats) -> Floats:
-        return (energy - self.idle) / self.problem.energy_unit
+        return (energy - self.problem.idle_energy) / self.problem.energy_unit
 
     def values(self, dispatch: Dispatch) -> tuple[Floats, Floats, Floats]:
         """`stored`, `taken` and `level` for a dispatch."""
@@ -62,7 +57,7 @@ class Scaled:
         return Dispatch(
             np.clip(stored * power / problem.charge_efficiency, 0, problem.max_charge),
             np.clip(taken * power * problem.discharge_efficiency, 0, problem.max_discharge),
-            np.clip(level * problem.energy_unit + self.idle, problem.min_energy, problem.max_energy),
+            np.clip(level * problem.energy_unit + problem.idle_energy, problem.min_energy, problem.max_energy),
         )
 
 
@@ -117,7 +112,7 @@ def _add_cost(model: Any, scaled: Scaled) -> None:
         *map(MonomialTermExpression, zip((paid * per_unit).tolist(), model.stored.values(), strict=True)),
         *map(MonomialTermExpression, zip((-earned * per_unit).tolist(), model.taken.values(), strict=True)),
     ]
-    final = per_unit * model.level[len(problem) - 1] + float(scaled.idle[-1]) / scaled.money
+    final = per_unit * model.level[len(problem) - 1] + float(problem.idle_energy[-1]) / scaled.money
     model.cost = Objective(expr=LinearExpression(terms) - problem.final_value * final)
 
 

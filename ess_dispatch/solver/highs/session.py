@@ -26,10 +26,11 @@ OPTIONS = {
     "output_flag": False,
     # HiGHS fixes this at a process's first solve, and a fork after a solve on two threads hangs.
     "threads": 1,
+    # Presolve saves no time on this model. Where a limit leaves very little room it can cut off a MIP's optimum, and
+    # with a budget of 0 its time grows with the square of the horizon.
+    "presolve": "off",
     "small_matrix_value": 1e-12,
-    "primal_feasibility_tolerance": 1e-9,
     "dual_feasibility_tolerance": 1e-9,
-    "mip_feasibility_tolerance": 1e-8,
     "mip_abs_gap": 0.0,
     # Few columns are binary and the LP is nearly right, but each restart and each sub-MIP goes over the whole horizon
     # again. Without them a year of hourly prices takes about a third of the time.
@@ -39,8 +40,12 @@ OPTIONS = {
     "mip_heuristic_run_root_reduced_cost": False,
     "mip_heuristic_run_feasibility_jump": False,
 }
-# For a second try, before a failure is believed: limits that are only just met can trip presolve.
-LENIENT = {"presolve": "off", "primal_feasibility_tolerance": 1e-7, "mip_feasibility_tolerance": 1e-7}
+# The root node's analytic centre ignores the time limit, and can take far longer than the LP. Not every HiGHS that we
+# accept can turn it off.
+OPTIONS_IF_KNOWN = {"mip_find_analytic_centre": False}
+STRICT = {"primal_feasibility_tolerance": 1e-9, "mip_feasibility_tolerance": 1e-8}
+# For a second try, before a failure is believed: limits that are only just met can look unmet.
+LENIENT = {"primal_feasibility_tolerance": 1e-7, "mip_feasibility_tolerance": 1e-7}
 ENDINGS = (Status.kOptimal, Status.kTimeLimit, Status.kInterrupt)
 
 
@@ -51,6 +56,8 @@ class Session:
         # highspy's type hints leave out some of its methods.
         self._highs: Any = highspy.Highs()  # type: ignore[no-untyped-call]
         self._set(OPTIONS)
+        for name, value in OPTIONS_IF_KNOWN.items():
+            self._highs.setOptionValue(name, value)
         self._column: dict[int, int] = {}
         self._row: dict[int, int] = {}
         form = self.add(model)
@@ -91,10 +98,9 @@ class Session:
     def limit_rows(self, rows: Indexes, upper: Floats) -> None:
         _check(self._highs.changeRowsBounds(len(rows), rows, np.full(len(rows), -np.inf), upper))
 
-    def solve_lp(self, effort: Effort) -> bool:
-        """Whether the optimum was found in time. Raises Infeasible if there is none."""
-        # For an LP, HiGHS counts the time limit from its first solve.
-        return self._run(effort, self._highs.getRunTime()) == Status.kOptimal
+    def solve_lp(self, effort: Effort, second_try: bool = True) -> bool:
+        """Whether the optimum was found in time. Raises Infeasible if there is none. A second try starts afresh."""
+        return self._run(effort, [STRICT, LENIENT] if second_try else [STRICT], is_lp=True) == Status.kOptimal
 
     def solve_mip(self, effort: Effort, search_deadline: float, start: tuple[Indexes, Floats] | None = None) -> bool:
         """Whether a solution is known. With one in hand, the search ends at `search_deadline`."""
@@ -113,7 +119,7 @@ class Session:
             _check(self._highs.setSolution(len(start[0]), *start))
         self._highs.cbMipInterrupt.subscribe(watch)
         try:
-            self._run(effort, 0.0)
+            self._run(effort, [STRICT, LENIENT], is_lp=False)
         finally:
             self._highs.cbMipInterrupt.clear()
         return bool(self._highs.getInfo().primal_solution_status == highspy.kSolutionStatusFeasible)
@@ -136,20 +142,21 @@ class Session:
     def mip_bound(self) -> float:
         return float(self._highs.getInfo().mip_dual_bound)
 
-    def _run(self, effort: Effort, clock: float) -> highspy.HighsModelStatus:
-        status = self._run_once(effort, clock)
-        if status not in ENDINGS:
-            self._set(LENIENT)
-            self._highs.clearSolver()
-            status = self._run_once(effort, clock)
+    def _run(self, effort: Effort, tries: list[dict[str, Any]], is_lp: bool) -> highspy.HighsModelStatus:
+        for count, options in enumerate(tries):
+            if count:
+                self._highs.clearSolver()
+            # For an LP, HiGHS counts the time limit from its first solve.
+            clock = self._highs.getRunTime() if is_lp else 0.0
+            status = self._run_once(options | {"time_limit": clock + max(effort.seconds_left, 0.0)})
+            if status in ENDINGS:
+                return status
         if status == Status.kInfeasible:
             raise Infeasible("no schedule keeps the cycle limits")
-        if status not in ENDINGS:
-            raise JobFailed(f"HiGHS stopped with the status: {self._highs.modelStatusToString(status)}", "solver_error")
-        return status
+        raise JobFailed(f"HiGHS stopped with the status: {self._highs.modelStatusToString(status)}", "solver_error")
 
-    def _run_once(self, effort: Effort, clock: float) -> highspy.HighsModelStatus:
-        self._set({"time_limit": clock + max(effort.seconds_left, 0.0)})
+    def _run_once(self, options: dict[str, Any]) -> highspy.HighsModelStatus:
+        self._set(options)
         if self._highs.run() == highspy.HighsStatus.kError and self._highs.getModelStatus() == Status.kNotset:
             # The caller's program has used HiGHS with another number of threads. 0 accepts that number.
             self._set({"threads": 0})

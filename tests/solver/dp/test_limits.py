@@ -11,7 +11,7 @@ import pytest
 from ess_dispatch import JobFailed, solve
 from ess_dispatch.solver.cycling import recover
 from ess_dispatch.solver.dp import engine, exact, relaxed
-from ess_dispatch.solver.dp.periods import idle_energy, period_table
+from ess_dispatch.solver.dp.periods import period_table
 from ess_dispatch.solver.engine import Dispatch, Effort
 from ess_dispatch.solver.problem import Problem
 from ess_dispatch.solver.proof import cost
@@ -40,7 +40,7 @@ def assert_feasible(problem: Problem, schedule: Dispatch) -> None:
 
 
 def one_pass(problem: Problem, budget: int, effort: Effort = UNHURRIED) -> exact.Pass:
-    return exact.run_pass(period_table(problem, idle_energy(problem)), problem.final_value, budget, effort)
+    return exact.run_pass(period_table(problem), problem.final_value, budget, effort)
 
 
 @pytest.fixture
