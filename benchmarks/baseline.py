@@ -87,7 +87,8 @@ class _Battery:
         minutes = np.cumsum(self.minutes) - self.minutes
         if "start" not in self.market:
             return (minutes // 1440).astype(int)
-        zone = ZoneInfo(self.market.get("timezone", "UTC"))
+        name = self.market.get("timezone", "UTC")
+        zone = datetime.strptime(name, "%z").tzinfo if name[0] in "+-" else ZoneInfo(name)
         start = datetime.fromisoformat(self.market["start"])
         start = start.replace(tzinfo=start.tzinfo or zone).astimezone(UTC)
         dates = [(start + timedelta(minutes=minute)).astimezone(zone).toordinal() for minute in minutes]
