@@ -21,6 +21,7 @@ FILTERS: list[dict[str, Any]] = [
     {"tag": "market 3"},
     {"tag": "rare"},
     {"q": "design 12"},
+    {"q": "design 123"},
     {"q": "matches nothing"},
     {"relaxation_exact": True},
     {"min_profit": 99_000},

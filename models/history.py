@@ -20,6 +20,7 @@ from ess_dispatch.table import Table
 
 _EXPORTED = ("job_id", "status", "name", "tags", "batch_id", "created_at", "started_at", "finished_at", "attempts")
 _EXPORT_CHUNK = 2000
+_FEW = 500
 
 Sort = Literal[
     "created_at", "-created_at", "finished_at", "-finished_at", "name", "-name",
@@ -69,14 +70,18 @@ def export_jobs(connection: Connection, owner: int, wanted: JobFilter, limit: in
 def _conditions(connection: Connection, owner: int, wanted: JobFilter) -> Iterator[ColumnElement[bool]]:
     yield JobRow.owner_id == owner
     if wanted.status:
-        yield JobRow.status.in_(wanted.status)
+        in_state = JobRow.status.in_(wanted.status)
+        yield _by_id_if_few(connection, in_state, select(JobRow.id).where(in_state, JobRow.owner_id == owner))
     for tag in wanted.tag:
-        yield exists().where(TagRow.job_id == JobRow.id, TagRow.tag == tag)
+        tagged = exists().where(TagRow.job_id == JobRow.id, TagRow.tag == tag)
+        yield _by_id_if_few(connection, tagged, select(TagRow.job_id).where(TagRow.tag == tag))
     if wanted.batch_id:
         yield JobRow.batch_id == wanted.batch_id
     if wanted.q:
         find = func.instr if is_sqlite(connection) else func.strpos
-        yield find(JobRow.search, wanted.q.casefold()) > 0
+        found = find(JobRow.search, wanted.q.casefold()) > 0
+        # Adding 0 keeps the database off the owner's indexes: one pass over the table is quicker.
+        yield _by_id_if_few(connection, found, select(JobRow.id).where(found, JobRow.owner_id + 0 == owner))
     if wanted.created_after:
         yield JobRow.id > first_id_at("job", to_utc(wanted.created_after, "UTC") + timedelta(microseconds=1))
     if wanted.created_before:
@@ -87,6 +92,12 @@ def _conditions(connection: Connection, owner: int, wanted: JobFilter) -> Iterat
         yield JobRow.profit >= wanted.min_profit
     if wanted.max_profit is not None:
         yield JobRow.profit <= wanted.max_profit
+
+
+def _by_id_if_few(connection: Connection, condition: ColumnElement[bool], ids: Select[str]) -> ColumnElement[bool]:
+    """A page is found by walking the sort's index. For a rare match that would fetch every row, in random order."""
+    few = connection.scalars(ids.limit(_FEW + 1)).all()
+    return JobRow.id.in_(few) & condition if len(few) <= _FEW else condition
 
 
 def _sort_key(sort: str) -> tuple[str, bool]:

@@ -1,11 +1,14 @@
 import csv
 import io
+from contextlib import closing
 from typing import get_args
 
 import pytest
 
 from ess_dispatch.examples import paper_request
+from ess_dispatch.models import history
 from ess_dispatch.models.history import Sort
+from ess_dispatch.models.keys import FIRST_OWNER
 from tests.samples import impossible, small
 
 TAG = "history"
@@ -35,7 +38,7 @@ def places(service, jobs, **filters):
 @pytest.mark.parametrize(
     ("filters", "expected"),
     [
-        ({"status": "failed"}, [2, 5]),
+        ({"status": ["failed"]}, [2, 5]),
         ({"status": ["failed", "queued"]}, [2, 5]),
         ({"tag": ["north", "sea"]}, [1]),
         ({"q": "STRASSE"}, [0]),
@@ -49,8 +52,13 @@ def places(service, jobs, **filters):
         ({"batch_id": "bat_000000000000000000000000"}, []),
     ],
 )
-def test_filters(service, jobs, filters, expected):
+def test_filters(service, jobs, filters, expected, monkeypatch):
     assert places(service, jobs, **filters) == expected
+    monkeypatch.setattr(history, "_FEW", 0)  # as if each filter matched very many jobs
+    wanted = history.JobFilter(**filters | {"tag": [TAG, *filters.get("tag", ())], "sort": "created_at"})
+    with closing(service.database()) as database, database.read() as connection:
+        page = history.list_jobs(connection, FIRST_OWNER, wanted, 50, None)
+    assert [job.id for job in page.items] == [jobs[place].id for place in expected]
 
 
 def test_times_filter_strictly(service, jobs):
