@@ -47,7 +47,7 @@ class JobFilter(BaseModel):
 
 def list_jobs(connection: Connection, owner: int, wanted: JobFilter, limit: int, cursor: str | None) -> Page[Job]:
     rows: list[Row[Any]] = []
-    for query in _in_order(select(JobRow).where(*_conditions(connection, owner, wanted)), wanted.sort, cursor):
+    for query in _in_order(_matching(connection, owner, wanted), wanted.sort, cursor):
         if len(rows) <= limit:
             rows += connection.execute(query.limit(limit + 1 - len(rows)))
     next_cursor = _cursor_after(rows[limit - 1], wanted.sort) if len(rows) > limit else None
@@ -67,21 +67,31 @@ def export_jobs(connection: Connection, owner: int, wanted: JobFilter, limit: in
             return figures.table()
 
 
-def _conditions(connection: Connection, owner: int, wanted: JobFilter) -> Iterator[ColumnElement[bool]]:
-    yield JobRow.owner_id == owner
-    if wanted.status:
-        in_state = JobRow.status.in_(wanted.status)
-        yield _by_id_if_few(connection, in_state, select(JobRow.id).where(in_state, JobRow.owner_id == owner))
+def _matching(connection: Connection, owner: int, wanted: JobFilter) -> Select[Any]:
+    """A page is found by walking the sort's index. For a rare match that would fetch every row, in random order, so
+    where a status, tag or text matches few jobs, they are named by id."""
+    # Adding 0 keeps the database off the indexes that start with the owner.
+    owned, owned_unindexed = JobRow.owner_id == owner, JobRow.owner_id + 0 == owner
+    conditions, probes = list(_plain_conditions(wanted)), []
     for tag in wanted.tag:
-        tagged = exists().where(TagRow.job_id == JobRow.id, TagRow.tag == tag)
-        yield _by_id_if_few(connection, tagged, select(TagRow.job_id).where(TagRow.tag == tag))
-    if wanted.batch_id:
-        yield JobRow.batch_id == wanted.batch_id
+        conditions.append(exists().where(TagRow.job_id == JobRow.id, TagRow.tag == tag))
+        probes.append(select(TagRow.job_id).where(TagRow.tag == tag))
+    if wanted.status:
+        conditions.append(in_state := JobRow.status.in_(wanted.status))
+        probes.append(select(JobRow.id).where(owned, in_state))
     if wanted.q:
         find = func.instr if is_sqlite(connection) else func.strpos
-        found = find(JobRow.search, wanted.q.casefold()) > 0
-        # Adding 0 keeps the database off the owner's indexes: one pass over the table is quicker.
-        yield _by_id_if_few(connection, found, select(JobRow.id).where(found, JobRow.owner_id + 0 == owner))
+        conditions.append(has_text := find(JobRow.search, wanted.q.casefold()) > 0)
+        probes.append(select(JobRow.id).where(owned_unindexed, has_text))
+    for probe in probes:
+        if len(ids := connection.scalars(probe.limit(_FEW + 1)).all()) <= _FEW:
+            return select(JobRow).where(JobRow.id.in_(ids), owned_unindexed, *conditions)
+    return select(JobRow).where(owned, *conditions)
+
+
+def _plain_conditions(wanted: JobFilter) -> Iterator[ColumnElement[bool]]:
+    if wanted.batch_id:
+        yield JobRow.batch_id == wanted.batch_id
     if wanted.created_after:
         yield JobRow.id > first_id_at("job", to_utc(wanted.created_after, "UTC") + timedelta(microseconds=1))
     if wanted.created_before:
@@ -92,12 +102,6 @@ def _conditions(connection: Connection, owner: int, wanted: JobFilter) -> Iterat
         yield JobRow.profit >= wanted.min_profit
     if wanted.max_profit is not None:
         yield JobRow.profit <= wanted.max_profit
-
-
-def _by_id_if_few(connection: Connection, condition: ColumnElement[bool], ids: Select[str]) -> ColumnElement[bool]:
-    """A page is found by walking the sort's index. For a rare match that would fetch every row, in random order."""
-    few = connection.scalars(ids.limit(_FEW + 1)).all()
-    return JobRow.id.in_(few) & condition if len(few) <= _FEW else condition
 
 
 def _sort_key(sort: str) -> tuple[str, bool]:
