@@ -1,4 +1,4 @@
-"""Time the running service: a small job, a sweep of designs, a long batch, and pages of history."""
+"""Time the running service: a small job, a sweep of designs, a long batch, pages of history, and recovery."""
 
 import argparse
 import statistics
@@ -16,6 +16,7 @@ import psutil
 
 from benchmarks.baseline import solve_full_mip
 from benchmarks.history import page_times
+from benchmarks.recovery import recovery_times
 from benchmarks.solver import battery, market_of
 from ess_dispatch import Batch, read_prices
 from ess_dispatch.examples import synthetic_prices
@@ -121,6 +122,11 @@ def history(bench: Bench) -> None:
     print(f"page of history over 100,000 jobs, {len(times)} queries: median {median * 1000:.1f} ms; slowest {slowest}")
 
 
+def recovery(bench: Bench) -> None:
+    with bench.stack() as stack:
+        print("; ".join(f"{what}: {seconds:.2f} s" for what, seconds in recovery_times(stack).items()))
+
+
 def _all_succeeded(batch: Batch) -> Batch:
     if batch.counts["succeeded"] != batch.total:
         raise SystemExit(f"not every job succeeded: {batch.counts}")
@@ -138,7 +144,9 @@ def _memory_mb(process: psutil.Process) -> float:
     return sum(each.memory_info().rss for each in family(process)) / 1e6
 
 
-CASES: dict[str, Callable[[Bench], None]] = {case.__name__: case for case in (latency, sweep, long_batch, history)}
+CASES: dict[str, Callable[[Bench], None]] = {
+    case.__name__: case for case in (latency, sweep, long_batch, history, recovery)
+}
 
 
 def main() -> None:
