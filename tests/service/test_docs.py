@@ -37,6 +37,7 @@ def run(service, folder, *command):
 
 @pytest.mark.skipif(not shutil.which("curl"), reason="curl is not installed")
 @pytest.mark.parametrize("page", ["README", "tutorial", "api"])
+@pytest.mark.one_database
 def test_the_shell_examples_run_and_print_what_is_shown(service, tmp_path, page):
     script = "\n".join(blocks(page, "sh")).replace("http://127.0.0.1:8000", service.url)
     printed = run(service, tmp_path, "env", "no_proxy=*", "bash", "-eo", "pipefail", "-c", script)
@@ -46,6 +47,7 @@ def test_the_shell_examples_run_and_print_what_is_shown(service, tmp_path, page)
 
 
 @pytest.mark.parametrize("page", ["tutorial", "api"])
+@pytest.mark.one_database
 def test_the_python_examples_run(service, tmp_path, page):
     script = "\n".join(blocks(page, "python"))
     assert "assert" in script
@@ -61,6 +63,7 @@ def test_the_queries_run(service):
     assert {"lp", "partial_mip", "recovered"} <= {row.name for row in stages}
 
 
+@pytest.mark.one_database
 def test_a_backup_of_sqlite_restores_a_job_and_runs_those_that_waited(tmp_path):
     with Stack(tmp_path / "old", postgres_url=None) as old, Stack(tmp_path / "new", postgres_url=None) as new:
         old.migrate()

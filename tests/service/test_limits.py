@@ -84,6 +84,7 @@ def test_long_polls_leave_threads_for_other_requests(limited):
 
 
 @pytest.mark.skipif(not hasattr(psutil.Process, "rlimit"), reason="only Linux limits another process's file size")
+@pytest.mark.one_database
 def test_a_full_disk_is_a_503_and_stores_no_half_job(tmp_path):
     with Stack(tmp_path, postgres_url=None) as stack:
         stack.migrate()

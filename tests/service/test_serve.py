@@ -51,12 +51,14 @@ def only_line(finished):
     return line
 
 
+@pytest.mark.one_database
 def test_a_taken_port_gets_one_clear_line(stack):
     with socket.create_server(("127.0.0.1", 0)) as taken:
         port = taken.getsockname()[1]
         assert f"port {port} on 127.0.0.1 is already in use" in only_line(stack.run("serve", "--port", port))
 
 
+@pytest.mark.one_database
 def test_a_data_folder_in_use_gets_one_clear_line(stack):
     with own_data_dir(Settings(data_dir=stack.settings["data_dir"], database_url=None)):
         assert "is in use by another" in only_line(stack.run("serve", "--port=0", database_url=None))
@@ -66,6 +68,7 @@ def test_with_no_key_another_address_is_refused(stack):
     assert "keys create" in only_line(stack.run("serve", "--host=0.0.0.0", "--port=0"))
 
 
+@pytest.mark.one_database
 def test_an_unreachable_database_gets_one_line_without_its_password(stack):
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))
@@ -83,6 +86,7 @@ def test_a_part_that_meets_another_schema_stops(stack, part, schema, advice):
     assert advice in only_line(stack.run(part))
 
 
+@pytest.mark.one_database
 def test_the_demo_prints_the_papers_steps_and_leaves_nothing_behind(stack):
     finished = stack.run("demo")
     assert finished.returncode == 0, finished.stderr
@@ -91,6 +95,7 @@ def test_the_demo_prints_the_papers_steps_and_leaves_nothing_behind(stack):
     assert not list(stack.folder.iterdir())
 
 
+@pytest.mark.one_database
 def test_the_api_and_the_help_load_no_solver(stack):
     script = (
         "import json, sys, ess_dispatch.cli.main; light = list(sys.modules); import ess_dispatch.cli.http_server; "
