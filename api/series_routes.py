@@ -26,7 +26,7 @@ _UPLOAD = {
 
 
 class UploadQuery(ReadOptions):
-    name: Name | None = Field(None, description="Default: the file's name.")
+    name: Name | None = Field(None, description="Default: the file's name, and the zone if it has several.")
 
 
 @routes.add("POST /v1/series", Series, status=201, body=_UPLOAD)

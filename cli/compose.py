@@ -74,7 +74,10 @@ class Composer:
         if text.startswith(("[", "{")):
             return _parse(text.encode(errors="replace"), path)
         if path in _PRICE_PATHS:
-            return self._series_id([text])
+            try:
+                return self._series_id([text])
+            except InvalidInput as error:  # it may be one file among several
+                raise InvalidInput([FieldError(e.field, f"{text}: {e.message}") for e in error.errors]) from None
         try:
             return float(text)
         except ValueError:

@@ -108,6 +108,8 @@ def test_a_series_is_stored_once_and_swept_beside_a_file(cli, tmp_path):
     assert "cents.csv" in cli(f"sweep {BATTERY} --vary price={series_id},prices.csv -o results.csv").out
     found = [(row["market.price.name"], row["profit"]) for row in rows("results.csv")]
     assert found == [("cents.csv", "10"), ("prices.csv", "40")]
+    (tmp_path / "zones.csv").write_text("time,North price,South price\n2025-01-01T00:00Z,1,2\n2025-01-01T01:00Z,1,2\n")
+    assert "--select: zones.csv: " in cli(f"sweep {BATTERY} --vary price=prices.csv,zones.csv", code=2).err
 
 
 def test_a_failed_job_exits_1_with_its_reason(cli):
