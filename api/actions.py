@@ -76,7 +76,7 @@ def add_series(files: Sequence[tuple[str, bytes]], name: str | None, options: Re
     )
     read = read_files(files, options, limits)
     # Two zones of one file must be told apart in a sweep's results.
-    default = ", ".join(filter(None, (files[0][0], read.reading.selected if read.reading.choices else None)))
+    default = " · ".join(filter(None, (files[0][0], read.reading.selected if read.reading.choices else None)))
     name = name or "".join(filter(str.isprintable, default))[:200] or None
     with service().database.write() as connection:
         return series.add_series(connection, owner(), name, read.series, read.reading, read.warnings)

@@ -47,9 +47,7 @@ def zone_title(timezone: str) -> str:
 
 
 def series_title(series: Series) -> str:
-    """Its name, and its zone or node where the file held several."""
-    selected = series.reading.selected if series.reading.choices else None
-    return " · ".join(filter(None, (series.name or series.id, selected)))
+    return series.name or series.id
 
 
 def series_summary(series: Series) -> str:

@@ -63,7 +63,7 @@ def test_a_file_with_several_zones_is_a_422_that_lists_them(service, tmp_path):
         client.upload(path)
     assert [(each.field, each.choices) for each in refusal.value.errors] == [("select", ("North price", "South price"))]
     south = client.upload(path, select="south")
-    assert (south.name, set(client.values(south)["price"])) == ("zones.csv, South price", {2})
+    assert (south.name, set(client.values(south)["price"])) == ("zones.csv · South price", {2})
 
 
 def test_options_sent_as_form_fields_are_refused_rather_than_ignored(service):
