@@ -143,7 +143,6 @@ def test_a_failed_lp_with_fixed_modes_does_not_fail_the_job(monkeypatch):
     assert solution.objective == pytest.approx(best.objective)
 
 
-@pytest.mark.parametrize(("name", "value"), session.OPTIONS_IF_KNOWN.items())
-def test_the_pinned_highs_takes_the_options_that_are_set_unchecked(name, value):
+def test_the_analytic_centre_which_ignores_the_time_limit_is_off():
     highs = HighsEngine(problem_of(lossless([1, 2])))._session._highs
-    assert highs.getOptionValue(name) == (highspy.HighsStatus.kOk, value)
+    assert highs.getOptionValue("mip_find_analytic_centre") == (highspy.HighsStatus.kOk, False)

@@ -39,10 +39,9 @@ OPTIONS = {
     "mip_heuristic_run_rens": False,
     "mip_heuristic_run_root_reduced_cost": False,
     "mip_heuristic_run_feasibility_jump": False,
+    # The root node's analytic centre ignores the time limit, and can take far longer than the LP.
+    "mip_find_analytic_centre": False,
 }
-# The root node's analytic centre ignores the time limit, and can take far longer than the LP. Not every HiGHS that we
-# accept can turn it off.
-OPTIONS_IF_KNOWN = {"mip_find_analytic_centre": False}
 STRICT = {"primal_feasibility_tolerance": 1e-9, "mip_feasibility_tolerance": 1e-8}
 # For a second try, before a failure is believed: limits that are only just met can look unmet.
 LENIENT = {"primal_feasibility_tolerance": 1e-7, "mip_feasibility_tolerance": 1e-7}
@@ -56,8 +55,6 @@ class Session:
         # highspy's type hints leave out some of its methods.
         self._highs: Any = highspy.Highs()  # type: ignore[no-untyped-call]
         self._set(OPTIONS)
-        for name, value in OPTIONS_IF_KNOWN.items():
-            self._highs.setOptionValue(name, value)
         self._column: dict[int, int] = {}
         self._row: dict[int, int] = {}
         form = self.add(model)
