@@ -9,7 +9,7 @@ from sqlalchemy import Connection, Row, exists, func, select
 
 from ess_dispatch.models.figures import Figures
 from ess_dispatch.models.paging import newest_first, owned
-from ess_dispatch.models.series import series_names
+from ess_dispatch.models.series import find_series
 from ess_dispatch.models.tables import BatchRow, JobRow, RequestRow, ResultRow
 from ess_dispatch.resources import ACTIVE, Batch, Page, Status
 from ess_dispatch.table import Table
@@ -47,8 +47,8 @@ def _with_series_names(connection: Connection, owner: int, results: Table, paths
     for path in paths:
         if path.startswith(("market.", "backtest.")) and pa.types.is_string(table[path].type):
             values = table[path].to_pylist()
-            if names := series_names(connection, owner, filter(None, values)):
-                column = pa.array(map(names.get, values), pa.string())
+            if found := find_series(connection, owner, values):
+                column = pa.array([found[value].name if value in found else None for value in values], pa.string())
                 table = table.add_column(table.column_names.index(path) + 1, f"{path}.name", column)
     return Table(table)
 

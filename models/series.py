@@ -59,16 +59,15 @@ def list_series(connection: Connection, owner: int, limit: int, cursor: str | No
     return Page[Series](items=[_series(row) for row in rows], next_cursor=next_cursor)
 
 
-def series_names(connection: Connection, owner: int, ids: Iterable[str]) -> dict[str, str | None]:
-    """By id, for those of the `ids` that the owner has."""
-    wanted = sorted(set(filter(is_id, ids)))
-    names: dict[str, str | None] = {}
-    for first in range(0, len(wanted), _IDS_A_QUERY):
-        chosen = SeriesRow.id.in_(wanted[first : first + _IDS_A_QUERY])
-        names |= dict(
-            connection.execute(select(SeriesRow.id, SeriesRow.name).where(SeriesRow.owner_id == owner, chosen)).all()
-        )
-    return names
+def find_series(connection: Connection, owner: int, values: Iterable[object]) -> dict[str, Series]:
+    """The owner's series that any of `values` is the id of."""
+    wanted = sorted({value for value in values if isinstance(value, str) and is_id(value)})
+    query = select(SeriesRow).where(SeriesRow.owner_id == owner)
+    return {
+        row.id: _series(row)
+        for first in range(0, len(wanted), _IDS_A_QUERY)
+        for row in connection.execute(query.where(SeriesRow.id.in_(wanted[first : first + _IDS_A_QUERY])))
+    }
 
 
 def get_prices(connection: Connection, owner: int, series_id: str) -> PriceSeries:

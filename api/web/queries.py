@@ -1,12 +1,9 @@
 """What the pages read that the JSON routes do not. Each acts for the request's owner."""
 
 from collections.abc import Iterable
-from contextlib import suppress
 
 from ess_dispatch.api.context import owner, service
 from ess_dispatch.models import jobs, members, series
-from ess_dispatch.models.errors import Missing
-from ess_dispatch.models.ids import is_id
 from ess_dispatch.models.members import Member
 from ess_dispatch.models.packing import StoredRequest
 from ess_dispatch.resources import Series
@@ -25,12 +22,8 @@ def get_series(series_id: str) -> Series:
 
 
 def series_among(values: Iterable[object]) -> dict[str, Series]:
-    """The stored series that any of `values` is the id of."""
-    found = {}
-    for series_id in {value for value in values if isinstance(value, str) and is_id(value)}:
-        with suppress(Missing):
-            found[series_id] = get_series(series_id)
-    return found
+    with service().database.read() as connection:
+        return series.find_series(connection, owner(), values)
 
 
 def series_to_offer(*chosen: str | None) -> dict[str, Series]:
