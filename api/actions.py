@@ -17,7 +17,8 @@ from ess_dispatch.models import batches, jobs, lifecycle, series, submissions
 from ess_dispatch.models.packing import unpack_solved
 from ess_dispatch.models.submissions import Idempotency, NewJob
 from ess_dispatch.models.tables import BatchRow, JobRow
-from ess_dispatch.prices.options import ReadLimits, ReadOptions
+from ess_dispatch.prices.budget import ReadLimits
+from ess_dispatch.prices.options import ReadOptions
 from ess_dispatch.prices.reader import read_files
 from ess_dispatch.resources import Batch, Job, Series
 from ess_dispatch.settings import PREFIX

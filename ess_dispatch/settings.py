@@ -9,7 +9,7 @@ from pydantic import Field, SecretStr, ValidationError
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
 from ess_dispatch.errors import invalid
-from ess_dispatch.prices.options import ReadLimits
+from ess_dispatch.prices.budget import ReadLimits
 
 PREFIX = "ESS_DISPATCH_"
 MB = 1024 * 1024

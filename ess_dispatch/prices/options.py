@@ -1,4 +1,4 @@
-"""What a user may say about a price file, how much of one is read, and the account of how it was read."""
+"""What a user may say about a price file, and the account of how it was read."""
 
 from datetime import date
 from typing import Annotated, Any, Literal
@@ -6,9 +6,6 @@ from typing import Annotated, Any, Literal
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from ess_dispatch.clock import zone_name
-from ess_dispatch.prices.budget import ReadLimits
-
-__all__ = ["ReadLimits", "ReadOptions", "Reading"]
 
 
 def _as_text(value: Any) -> Any:

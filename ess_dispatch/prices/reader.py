@@ -12,11 +12,11 @@ import pyarrow.compute as pc
 
 from ess_dispatch.clock import MINUTE_US, from_micros
 from ess_dispatch.errors import InvalidInput, invalid
-from ess_dispatch.prices.budget import Budget
+from ess_dispatch.prices.budget import Budget, ReadLimits
 from ess_dispatch.prices.decimals import read_numbers
 from ess_dispatch.prices.decode import Decoded, decode
 from ess_dispatch.prices.frame import Column, Frame, as_mask
-from ess_dispatch.prices.options import Reading, ReadLimits, ReadOptions
+from ess_dispatch.prices.options import Reading, ReadOptions
 from ess_dispatch.prices.periods import (
     Periods,
     describe_steps,

@@ -11,7 +11,8 @@ import pyarrow.parquet
 import pytest
 
 from ess_dispatch.errors import InvalidInput
-from ess_dispatch.prices.options import ReadLimits, ReadOptions
+from ess_dispatch.prices.budget import ReadLimits
+from ess_dispatch.prices.options import ReadOptions
 from ess_dispatch.prices.reader import read_files
 
 

@@ -3,7 +3,8 @@
 import random
 
 from ess_dispatch.errors import InvalidInput
-from ess_dispatch.prices.options import ReadLimits, ReadOptions
+from ess_dispatch.prices.budget import ReadLimits
+from ess_dispatch.prices.options import ReadOptions
 from tests.prices.synthetic import hourly, lines, parquet, periods, read, workbook, zipped
 from tests.prices.test_layouts import CASES
 

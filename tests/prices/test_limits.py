@@ -9,7 +9,7 @@ import zipfile
 import pyarrow as pa
 import pytest
 
-from ess_dispatch.prices.options import ReadLimits
+from ess_dispatch.prices.budget import ReadLimits
 from tests.prices.synthetic import hourly, parquet, refusal, workbook, zipped
 
 SMALL = ReadLimits(file_bytes=2**21, unpacked_bytes=2**22, rows=20_000, periods=1000)
