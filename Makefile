@@ -1,6 +1,5 @@
 PYTHON ?= python3
 BIN := .venv/bin
-SERVICE := api cli migrations models worker
 
 .PHONY: install demo serve test lint bench
 
@@ -21,14 +20,11 @@ serve: install
 test: install
 	$(BIN)/python -m pytest -n 2 $(ARGS)
 
-# mypy and import-linter cannot follow pyproject.toml's package-dir, so they read a tree of links in the installed shape.
 lint: install
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	@rm -rf build/lint && mkdir -p build/lint/ess_dispatch
-	@for path in ess_dispatch/* $(SERVICE); do ln -s "../../../$$path" build/lint/ess_dispatch/; done
-	cd build/lint && ../../$(BIN)/mypy --config-file ../../pyproject.toml --cache-dir ../mypy -p ess_dispatch
-	cd build/lint && ../../$(BIN)/lint-imports --no-cache ../../pyproject.toml
+	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 
 bench: install
 	$(BIN)/python -m benchmarks.solver $(PRICES)

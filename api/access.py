@@ -7,7 +7,7 @@ from werkzeug.datastructures import WWWAuthenticate
 from werkzeug.exceptions import Forbidden, Unauthorized
 
 from ess_dispatch.api.context import service
-from ess_dispatch.hosts import is_loopback
+from ess_dispatch.config.hosts import is_loopback
 from ess_dispatch.models import keys
 
 

@@ -12,19 +12,19 @@ from sqlalchemy.exc import IntegrityError
 from ess_dispatch.api.admission import Admission
 from ess_dispatch.api.context import owner, service
 from ess_dispatch.api.sweeps import BatchRequest
+from ess_dispatch.config.settings import PREFIX
 from ess_dispatch.errors import InvalidInput, invalid
 from ess_dispatch.models import batches, jobs, lifecycle, series, submissions
 from ess_dispatch.models.packing import unpack_solved
 from ess_dispatch.models.submissions import Idempotency, NewJob
 from ess_dispatch.models.tables import BatchRow, JobRow
-from ess_dispatch.prices.budget import ReadLimits
-from ess_dispatch.prices.options import ReadOptions
-from ess_dispatch.prices.reader import read_files
-from ess_dispatch.resources import Batch, Job, Series
-from ess_dispatch.settings import PREFIX
-from ess_dispatch.solver.inputs import diagnostic_inputs, schedule_inputs
+from ess_dispatch.reader.formats.budget import ReadLimits
+from ess_dispatch.reader.reader import read_files
+from ess_dispatch.schema.reading import ReadOptions
+from ess_dispatch.schema.resources import Batch, Job, Series
+from ess_dispatch.schema.validation import validate
+from ess_dispatch.solver.answer.inputs import diagnostic_inputs, schedule_inputs
 from ess_dispatch.table import Table
-from ess_dispatch.validation import validate
 
 log = logging.getLogger(__name__)
 

@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 
 from ess_dispatch.api.context import Service
+from ess_dispatch.config.settings import PREFIX
 from ess_dispatch.errors import invalid
-from ess_dispatch.fields import Section
-from ess_dispatch.horizon import Horizon, check_storage, filled_market, horizon_of
+from ess_dispatch.horizon.resolve import Horizon, check_storage, filled_market, horizon_of
 from ess_dispatch.models.packing import LONGEST_INLINE_LIST, PackedArrays, pack_arrays
 from ess_dispatch.models.series import load_prices
-from ess_dispatch.request import JobRequest, Market
+from ess_dispatch.schema.fields import Section
+from ess_dispatch.schema.request import JobRequest, Market
+from ess_dispatch.schema.validation import validate
 from ess_dispatch.series import PriceSeries
-from ess_dispatch.settings import PREFIX
-from ess_dispatch.validation import validate
 
 
 @dataclass(frozen=True)

@@ -10,8 +10,8 @@ from ess_dispatch.api.context import Service
 from ess_dispatch.api.openapi import docs_blueprint
 from ess_dispatch.api.problems import problem_response
 from ess_dispatch.api.web.site import add_pages, error_page, is_lost_browser
+from ess_dispatch.config.settings import Settings
 from ess_dispatch.models.database import Database
-from ess_dispatch.settings import Settings
 from ess_dispatch.worker.queue import Broker
 
 ROUTES = (job_routes.routes, batch_routes.routes, series_routes.routes, health_routes.routes)

@@ -18,7 +18,7 @@ from ess_dispatch.api.exchange import (
 from ess_dispatch.api.routing import Routes
 from ess_dispatch.api.sweeps import BatchRequest
 from ess_dispatch.models import batches, removal
-from ess_dispatch.resources import Batch, Page
+from ess_dispatch.schema.resources import Batch, Page
 
 routes = Routes("batches")
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 from flask import current_app, g
 
+from ess_dispatch.config.settings import Settings
 from ess_dispatch.models.database import Database
-from ess_dispatch.settings import Settings
 from ess_dispatch.worker.queue import Broker
 
 

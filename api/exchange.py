@@ -11,7 +11,7 @@ from werkzeug.exceptions import RequestEntityTooLarge
 from ess_dispatch.api.context import service
 from ess_dispatch.api.routing import Query
 from ess_dispatch.errors import invalid
-from ess_dispatch.strict_json import parse_json
+from ess_dispatch.schema.strict_json import parse_json
 from ess_dispatch.table import WRITERS, Table
 
 Format = Literal["json", "csv", "parquet"]

@@ -15,7 +15,7 @@ from ess_dispatch.api.context import service
 from ess_dispatch.api.exchange import model_reply
 from ess_dispatch.api.routing import Routes
 from ess_dispatch.models import health
-from ess_dispatch.resources import Status
+from ess_dispatch.schema.resources import Status
 
 routes = Routes("health")
 

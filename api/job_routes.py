@@ -21,9 +21,9 @@ from ess_dispatch.api.exchange import (
 from ess_dispatch.api.routing import Routes
 from ess_dispatch.models import history, jobs, removal
 from ess_dispatch.models.history import JobFilter
-from ess_dispatch.request import JobRequest
-from ess_dispatch.resources import Event, Job, Page
-from ess_dispatch.result import StageName
+from ess_dispatch.schema.request import JobRequest
+from ess_dispatch.schema.resources import Event, Job, Page
+from ess_dispatch.schema.result import StageName
 
 routes = Routes("jobs")
 

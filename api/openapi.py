@@ -15,7 +15,7 @@ from ess_dispatch.api.exchange import TABLE
 from ess_dispatch.api.problems import PROBLEM_JSON, Problem
 from ess_dispatch.api.routing import Operation, Routes
 from ess_dispatch.examples import paper_request
-from ess_dispatch.request import JobRequest
+from ess_dispatch.schema.request import JobRequest
 
 _PAGE = """<!doctype html>
 <html lang="en">

@@ -10,7 +10,7 @@ from pydantic import BaseModel, ConfigDict
 
 from ess_dispatch.api.access import bearer_secret, check_access
 from ess_dispatch.errors import invalid
-from ess_dispatch.validation import Model, validate
+from ess_dispatch.schema.validation import Model, validate
 
 View = TypeVar("View", bound=Callable[..., Response])
 

@@ -8,10 +8,10 @@ from ess_dispatch.api.context import owner, service
 from ess_dispatch.api.exchange import TABLE, PageQuery, TableQuery, model_reply, raw_body, table_reply
 from ess_dispatch.api.routing import Routes
 from ess_dispatch.errors import invalid
-from ess_dispatch.fields import Name
 from ess_dispatch.models import series
-from ess_dispatch.prices.options import ReadOptions
-from ess_dispatch.resources import Page, Series
+from ess_dispatch.schema.fields import Name
+from ess_dispatch.schema.reading import ReadOptions
+from ess_dispatch.schema.resources import Page, Series
 from ess_dispatch.table import series_table
 
 routes = Routes("series")

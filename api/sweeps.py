@@ -9,9 +9,9 @@ from typing import Annotated, Any, Self
 from pydantic import BaseModel, ConfigDict, Field, WithJsonSchema, model_validator
 
 from ess_dispatch.errors import FieldError, InvalidInput, invalid
-from ess_dispatch.fields import Name
-from ess_dispatch.request import JobRequest
-from ess_dispatch.validation import field_paths, shown, unknown_name
+from ess_dispatch.schema.fields import Name
+from ess_dispatch.schema.request import JobRequest
+from ess_dispatch.schema.validation import field_paths, shown, unknown_name
 
 _PATHS = field_paths(JobRequest)
 _LONGEST_LIST_SHOWN = 12

@@ -16,7 +16,7 @@ import numpy as np
 from benchmarks.measuring import Figures, NoAnswer, Request, measure
 from ess_dispatch import InvalidInput
 from ess_dispatch.examples import synthetic_prices
-from ess_dispatch.prices import read_prices
+from ess_dispatch.reader.reader import read_prices
 from ess_dispatch.series import PriceSeries
 from ess_dispatch.solver.dp.engine import warm_up
 

@@ -13,7 +13,7 @@ from ess_dispatch.cli.flags import DataDir, Json
 from ess_dispatch.cli.summary import to_the_second
 from ess_dispatch.cli.terminal import complain, say, say_json, say_rows
 from ess_dispatch.errors import invalid
-from ess_dispatch.verdict import count_of
+from ess_dispatch.schema.verdict import count_of
 
 if TYPE_CHECKING:
     from ess_dispatch.models.database import Database
@@ -113,9 +113,9 @@ def revoke(key_id: str, data_dir: DataDir = None, as_json: Json = False) -> None
 
 @contextmanager
 def _database(data_dir: Path | None, may_be_new: bool = False) -> Iterator["Database"]:
-    from ess_dispatch.cli.startup import existing_database, make_data_dir
+    from ess_dispatch.cli.launch.startup import existing_database, make_data_dir
+    from ess_dispatch.config.settings import load_settings
     from ess_dispatch.models.database import Database
-    from ess_dispatch.settings import load_settings
 
     settings = load_settings(data_dir=data_dir)
     if may_be_new:

@@ -11,9 +11,9 @@ from typing import Any
 
 from ess_dispatch.cli.flags import FLAG_OF_FIELD, READ_FIELDS
 from ess_dispatch.errors import FieldError, InvalidInput, invalid
-from ess_dispatch.request import PRICE_FIELDS, JobRequest, Market
-from ess_dispatch.strict_json import parse_json
-from ess_dispatch.validation import field_paths, unknown_name
+from ess_dispatch.schema.request import PRICE_FIELDS, JobRequest, Market
+from ess_dispatch.schema.strict_json import parse_json
+from ess_dispatch.schema.validation import field_paths, unknown_name
 
 # Reads price files with the given options, and returns the id under which a request can name them.
 Store = Callable[[Sequence[Path], Mapping[str, str]], str]

@@ -16,12 +16,12 @@ from ess_dispatch.cli.flags import Json
 from ess_dispatch.cli.summary import say_job
 from ess_dispatch.cli.terminal import complain, say, say_json, say_table
 from ess_dispatch.client.client import Client
+from ess_dispatch.config.hosts import DEFAULT_URL
 from ess_dispatch.errors import DispatchError
 from ess_dispatch.examples import paper_request, synthetic_prices
-from ess_dispatch.hosts import DEFAULT_URL
-from ess_dispatch.resources import Job
+from ess_dispatch.schema.resources import Job
+from ess_dispatch.schema.verdict import STAGE_TITLES, money, verdict
 from ess_dispatch.table import series_table
-from ess_dispatch.verdict import STAGE_TITLES, money, verdict
 
 app = typer.Typer()
 
@@ -69,7 +69,7 @@ def _submit_week(client: Client, path: Path) -> Job:
 @contextmanager
 def _service(folder: Path) -> Iterator[str]:
     """Run `serve` with none of the user's settings, so that the demo leaves no job in their database."""
-    from ess_dispatch.cli.supervisor import die_with_parent, own_command
+    from ess_dispatch.cli.launch.supervisor import die_with_parent, own_command
 
     environment = {name: value for name, value in os.environ.items() if not name.startswith("ESS_DISPATCH_")}
     with subprocess.Popen(

@@ -10,9 +10,9 @@ import typer
 from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
-from ess_dispatch.hosts import DEFAULT_URL
-from ess_dispatch.prices.options import ReadOptions
-from ess_dispatch.request import PRICE_FIELDS, Backtest, Market, Solver, Storage
+from ess_dispatch.config.hosts import DEFAULT_URL
+from ess_dispatch.schema.reading import ReadOptions
+from ess_dispatch.schema.request import PRICE_FIELDS, Backtest, Market, Solver, Storage
 
 Url = Annotated[str | None, typer.Option(help=f"The service. Default: ESS_DISPATCH_URL, or {DEFAULT_URL}.")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]

@@ -9,9 +9,9 @@ import typer
 from ess_dispatch.cli.summary import say_batch, say_job
 from ess_dispatch.cli.terminal import ExitCode, complain, say_json
 from ess_dispatch.client.client import Client, raise_unless_succeeded
+from ess_dispatch.config.hosts import DEFAULT_URL
 from ess_dispatch.errors import invalid
-from ess_dispatch.hosts import DEFAULT_URL
-from ess_dispatch.resources import Batch, Job
+from ess_dispatch.schema.resources import Batch, Job
 from ess_dispatch.table import Table, file_format
 
 # A mistyped URL is reported soon. Once there is work to wait for, a restart of the service is ridden out.

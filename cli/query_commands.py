@@ -11,8 +11,8 @@ from ess_dispatch.cli.summary import say_batch, say_job, to_the_second
 from ess_dispatch.cli.terminal import complain, say, say_json, say_rows, say_table
 from ess_dispatch.client.client import Client, is_batch, raise_unless_succeeded
 from ess_dispatch.errors import invalid
-from ess_dispatch.resources import Batch, Job
-from ess_dispatch.verdict import money
+from ess_dispatch.schema.resources import Batch, Job
+from ess_dispatch.schema.verdict import money
 
 app = typer.Typer()
 _PANEL = "Look up"

@@ -15,14 +15,14 @@ from ess_dispatch.cli.terminal import complain, say_json
 from ess_dispatch.client.client import Client, post_batch
 from ess_dispatch.client.progress import progress_bar
 from ess_dispatch.errors import invalid
-from ess_dispatch.horizon import resolve
-from ess_dispatch.prices.reader import read_prices
-from ess_dispatch.request import JobRequest
-from ess_dispatch.resources import Batch, Job
-from ess_dispatch.result import Stage
+from ess_dispatch.horizon.resolve import resolve
+from ess_dispatch.reader.reader import read_prices
+from ess_dispatch.schema.request import JobRequest
+from ess_dispatch.schema.resources import Batch, Job
+from ess_dispatch.schema.result import Stage
+from ess_dispatch.schema.validation import validate
 from ess_dispatch.series import PriceSeries
 from ess_dispatch.table import Table
-from ess_dispatch.validation import validate
 
 app = typer.Typer()
 _PANEL = "Run"

@@ -5,11 +5,11 @@ from datetime import datetime
 from ess_dispatch.cli.terminal import complain, say, say_rows, say_table
 from ess_dispatch.client.progress import state_of
 from ess_dispatch.clock import iso
-from ess_dispatch.prices.options import Reading
-from ess_dispatch.resources import Batch, Job, Series
-from ess_dispatch.result import Result
+from ess_dispatch.schema.reading import Reading
+from ess_dispatch.schema.resources import Batch, Job, Series
+from ess_dispatch.schema.result import Result
+from ess_dispatch.schema.verdict import STAGE_TITLES, count_of, money, verdict
 from ess_dispatch.table import Table
-from ess_dispatch.verdict import STAGE_TITLES, count_of, money, verdict
 
 _BATCH_FIGURES = ("status", "profit", "profit_per_mwh", "relaxation_gap", "cycles", "optimal", "currency", "error_code")
 

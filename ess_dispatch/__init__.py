@@ -11,10 +11,10 @@ from ess_dispatch.errors import DispatchError, FieldError, Infeasible, InvalidIn
 if TYPE_CHECKING:
     from ess_dispatch.client.client import Client
     from ess_dispatch.client.errors import AccessDenied, NotFound, ServiceError, ServiceUnavailable
-    from ess_dispatch.prices.reader import read_prices
-    from ess_dispatch.request import JobRequest
-    from ess_dispatch.resources import Batch, Job, Series
-    from ess_dispatch.result import Result, Solution
+    from ess_dispatch.reader.reader import read_prices
+    from ess_dispatch.schema.request import JobRequest
+    from ess_dispatch.schema.resources import Batch, Job, Series
+    from ess_dispatch.schema.result import Result, Solution
     from ess_dispatch.solver.run import solve
     from ess_dispatch.table import Table
 
@@ -44,18 +44,18 @@ __all__ = [
 # Loaded on first use, so that importing the package costs no numpy, Arrow or solver.
 _HOMES = {
     "AccessDenied": "client.errors",
-    "Batch": "resources",
+    "Batch": "schema.resources",
     "Client": "client.client",
-    "Job": "resources",
-    "JobRequest": "request",
+    "Job": "schema.resources",
+    "JobRequest": "schema.request",
     "NotFound": "client.errors",
-    "Result": "result",
-    "Series": "resources",
+    "Result": "schema.result",
+    "Series": "schema.resources",
     "ServiceError": "client.errors",
     "ServiceUnavailable": "client.errors",
-    "Solution": "result",
+    "Solution": "schema.result",
     "Table": "table",
-    "read_prices": "prices.reader",
+    "read_prices": "reader.reader",
     "solve": "solver.run",
 }
 

@@ -11,7 +11,7 @@ from ess_dispatch.models.figures import Figures
 from ess_dispatch.models.paging import newest_first, owned
 from ess_dispatch.models.series import find_series
 from ess_dispatch.models.tables import BatchRow, JobRow, RequestRow, ResultRow
-from ess_dispatch.resources import ACTIVE, Batch, Page, Status
+from ess_dispatch.schema.resources import ACTIVE, Batch, Page, Status
 from ess_dispatch.table import Table
 
 _PACE_SAMPLE = 200

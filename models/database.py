@@ -10,9 +10,9 @@ from sqlalchemy.dialects import postgresql, sqlite
 from sqlalchemy.engine import ExceptionContext
 from tenacity import retry, retry_if_exception_message, stop_after_delay, wait_random
 
+from ess_dispatch.config.settings import Settings
 from ess_dispatch.models.errors import DatabaseUnavailable
 from ess_dispatch.models.tables import Base
-from ess_dispatch.settings import Settings
 
 _SQLITE_TIMEOUT_S = 30
 _SQLITE_SETUP = (

@@ -7,7 +7,7 @@ from typing import Any
 import pyarrow as pa
 from pydantic import BaseModel
 
-from ess_dispatch.result import BacktestResult, Result
+from ess_dispatch.schema.result import BacktestResult, Result
 from ess_dispatch.table import Table
 
 _ARROW_TYPES = {float: pa.float64(), int: pa.int64(), bool: pa.bool_(), str: pa.string()}

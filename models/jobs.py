@@ -11,8 +11,8 @@ from ess_dispatch.models.packing import StoredRequest, array_fields
 from ess_dispatch.models.paging import owned
 from ess_dispatch.models.series import load_prices
 from ess_dispatch.models.tables import EventRow, JobRow, RequestRow, ResultRow, StageRow
-from ess_dispatch.request import PRICE_FIELDS
-from ess_dispatch.resources import ACTIVE, Event, Job
+from ess_dispatch.schema.request import PRICE_FIELDS
+from ess_dispatch.schema.resources import ACTIVE, Event, Job
 
 
 def get_job(connection: Connection, owner: int, job_id: str) -> Job:

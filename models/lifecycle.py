@@ -19,8 +19,8 @@ from sqlalchemy import ColumnElement, Connection, case, delete, insert, literal,
 from ess_dispatch.models.database import clock
 from ess_dispatch.models.packing import PackedStage
 from ess_dispatch.models.tables import BatchRow, CyclingRow, EventRow, JobRow, ResultRow, StageRow, UtcTime
-from ess_dispatch.resources import ACTIVE
-from ess_dispatch.result import Result
+from ess_dispatch.schema.resources import ACTIVE
+from ess_dispatch.schema.result import Result
 
 MOST_ATTEMPTS = 3
 # Preparing millions of rows at once takes gigabytes, and longer than PostgreSQL lets a transaction idle.

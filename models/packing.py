@@ -12,12 +12,12 @@ import pyarrow as pa
 import pyarrow.parquet
 
 from ess_dispatch.arrays import Floats
-from ess_dispatch.horizon import Horizon, horizon_of
-from ess_dispatch.request import JobRequest
-from ess_dispatch.result import Stage
+from ess_dispatch.horizon.resolve import Horizon, horizon_of
+from ess_dispatch.schema.request import JobRequest
+from ess_dispatch.schema.result import Stage
+from ess_dispatch.schema.validation import validate
 from ess_dispatch.series import PriceSeries
 from ess_dispatch.table import Table, from_parquet
-from ess_dispatch.validation import validate
 
 # Shorter lists stay in the request's JSON, where SQL can read them.
 LONGEST_INLINE_LIST = 100

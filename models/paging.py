@@ -8,10 +8,10 @@ from typing import Any
 from sqlalchemy import Connection, Row, select
 
 from ess_dispatch.errors import InvalidInput, invalid
-from ess_dispatch.fields import printable
 from ess_dispatch.models.errors import Missing
 from ess_dispatch.models.ids import is_id
 from ess_dispatch.models.tables import BatchRow, JobRow, SeriesRow
+from ess_dispatch.schema.fields import printable
 
 
 def encode_cursor(sort: str, value: float | str | None, last_id: str) -> str:

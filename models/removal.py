@@ -11,7 +11,7 @@ from ess_dispatch.models.database import Database
 from ess_dispatch.models.errors import WrongState
 from ess_dispatch.models.paging import owned
 from ess_dispatch.models.tables import BatchRow, JobArrayRow, JobRow
-from ess_dispatch.resources import ACTIVE
+from ess_dispatch.schema.resources import ACTIVE
 
 # Short transactions, so that workers' heartbeats get their turn at SQLite's one write lock.
 _CHUNK = 200

@@ -15,8 +15,8 @@ from ess_dispatch.models.ids import is_id, new_id
 from ess_dispatch.models.packing import pack_arrays
 from ess_dispatch.models.paging import newest_first, owned
 from ess_dispatch.models.tables import ArrayRow, SeriesRow
-from ess_dispatch.prices.options import Reading
-from ess_dispatch.resources import Page, Series
+from ess_dispatch.schema.reading import Reading
+from ess_dispatch.schema.resources import Page, Series
 from ess_dispatch.series import PriceSeries, Timeline
 from ess_dispatch.table import from_parquet
 

@@ -7,7 +7,7 @@ import warnings
 from celery import signals
 from celery.exceptions import SecurityWarning
 
-from ess_dispatch.settings import Settings
+from ess_dispatch.config.settings import Settings
 from ess_dispatch.worker.queue import TASK, celery_app
 from ess_dispatch.worker.slot import Shutdown, Slot
 

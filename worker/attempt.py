@@ -11,12 +11,12 @@ from typing import TypeVar
 from sqlalchemy import Connection
 from tenacity import RetryCallState, Retrying, retry_if_exception_type, wait_exponential
 
+from ess_dispatch.config.settings import PREFIX, Settings
 from ess_dispatch.models import jobs, lifecycle
 from ess_dispatch.models.database import Database
 from ess_dispatch.models.errors import DatabaseUnavailable
 from ess_dispatch.models.lifecycle import Claim, ClaimLost
 from ess_dispatch.models.packing import PackedStage, StoredRequest
-from ess_dispatch.settings import PREFIX, Settings
 from ess_dispatch.worker.messages import Failed, Lost, Progress, Solved
 from ess_dispatch.worker.solver_process import SolverProcess
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from ess_dispatch.models.packing import PackedStage
-from ess_dispatch.result import Result
+from ess_dispatch.schema.result import Result
 
 
 @dataclass(frozen=True)

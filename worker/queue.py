@@ -16,8 +16,8 @@ from kombu import Connection
 from kombu.exceptions import KombuError
 from redis import RedisError
 
+from ess_dispatch.config.settings import PREFIX, Settings
 from ess_dispatch.errors import invalid
-from ess_dispatch.settings import PREFIX, Settings
 
 log = logging.getLogger(__name__)
 

@@ -8,10 +8,10 @@ import time
 from contextlib import suppress
 from multiprocessing.sharedctypes import RawValue
 
+from ess_dispatch.config.settings import Settings
 from ess_dispatch.models import health, lifecycle
 from ess_dispatch.models.database import Database
 from ess_dispatch.models.errors import DatabaseUnavailable
-from ess_dispatch.settings import Settings
 from ess_dispatch.worker.attempt import Attempt
 from ess_dispatch.worker.solver_process import SolverProcess
 from ess_dispatch.worker.sweeper import Sweeper

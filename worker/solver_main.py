@@ -12,7 +12,7 @@ from multiprocessing.connection import Connection
 
 from ess_dispatch.errors import JobFailed
 from ess_dispatch.models.packing import StoredRequest, pack_solved, pack_stage
-from ess_dispatch.result import Result, Stage
+from ess_dispatch.schema.result import Result, Stage
 from ess_dispatch.solver.run import run, warm_up
 from ess_dispatch.table import Table
 from ess_dispatch.worker.messages import Failed, Lost, Progress, Solved

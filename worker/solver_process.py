@@ -11,8 +11,8 @@ from multiprocessing.connection import Connection
 
 import psutil
 
+from ess_dispatch.config.settings import MB
 from ess_dispatch.models.packing import StoredRequest
-from ess_dispatch.settings import MB
 from ess_dispatch.worker.messages import Lost, Message
 
 # One core a job. Idle maths threads would only take time from the other slots.

@@ -4,10 +4,10 @@ import logging
 import threading
 from collections.abc import Callable
 
+from ess_dispatch.config.settings import Settings
 from ess_dispatch.models import health, lifecycle
 from ess_dispatch.models.database import Database
 from ess_dispatch.models.errors import DatabaseUnavailable
-from ess_dispatch.settings import Settings
 from ess_dispatch.worker.queue import Broker
 
 log = logging.getLogger(__name__)

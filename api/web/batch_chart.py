@@ -8,7 +8,7 @@ from ess_dispatch.api.web.form_fields import title_of
 from ess_dispatch.api.web.run_facts import value_text
 from ess_dispatch.api.web.run_form import PRICES
 from ess_dispatch.models.members import Member
-from ess_dispatch.resources import Series
+from ess_dispatch.schema.resources import Series
 
 _MOST_BARS = 40
 _MOST_RANKS = 1000

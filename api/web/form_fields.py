@@ -5,7 +5,7 @@ from typing import Any, Literal
 
 from pydantic import BaseModel
 
-from ess_dispatch.request import DEFAULT_ROUND_TRIP, Market, Solver, Storage
+from ess_dispatch.schema.request import DEFAULT_ROUND_TRIP, Market, Solver, Storage
 
 _SECTIONS: dict[str, type[BaseModel]] = {"storage": Storage, "market": Market, "solver": Solver}
 

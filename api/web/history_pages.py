@@ -16,8 +16,8 @@ from ess_dispatch.api.web.typed import read_values
 from ess_dispatch.errors import InvalidInput, invalid
 from ess_dispatch.models import history, members
 from ess_dispatch.models.history import JobFilter
-from ess_dispatch.result import Result
-from ess_dispatch.validation import validate
+from ess_dispatch.schema.result import Result
+from ess_dispatch.schema.validation import validate
 
 pages = Blueprint("history", __name__)
 

@@ -31,7 +31,7 @@ from ess_dispatch.models import history
 from ess_dispatch.models.errors import QueueFull
 from ess_dispatch.models.ids import is_id
 from ess_dispatch.models.members import Member
-from ess_dispatch.prices.options import ReadOptions
+from ess_dispatch.schema.reading import ReadOptions
 from ess_dispatch.table import series_table, to_csv
 
 pages = Blueprint("new_run", __name__)

@@ -9,9 +9,9 @@ from ess_dispatch.api.web.form_fields import READ_OPTIONS, SELECT_LABEL
 from ess_dispatch.api.web.timelines import View, timeline_reply
 from ess_dispatch.errors import FieldError, InvalidInput, invalid
 from ess_dispatch.models import series
-from ess_dispatch.prices.options import ReadOptions
-from ess_dispatch.resources import Series
-from ess_dispatch.validation import validate
+from ess_dispatch.schema.reading import ReadOptions
+from ess_dispatch.schema.resources import Series
+from ess_dispatch.schema.validation import validate
 
 pages = Blueprint("prices", __name__)
 

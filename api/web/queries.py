@@ -6,7 +6,7 @@ from ess_dispatch.api.context import owner, service
 from ess_dispatch.models import jobs, members, series
 from ess_dispatch.models.members import Member
 from ess_dispatch.models.packing import StoredRequest
-from ess_dispatch.resources import Series
+from ess_dispatch.schema.resources import Series
 
 _MOST_SERIES_OFFERED = 200
 

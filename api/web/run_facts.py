@@ -13,10 +13,10 @@ from ess_dispatch.api.web.run_form import flatten, local_text
 from ess_dispatch.api.web.timelines import axis_edges
 from ess_dispatch.api.web.typed import write_value
 from ess_dispatch.api.web.wording import NOTHING, amount, number, series_title
-from ess_dispatch.resources import Series
-from ess_dispatch.result import Result
+from ess_dispatch.horizon.calendar import months
+from ess_dispatch.schema.resources import Series
+from ess_dispatch.schema.result import Result
 from ess_dispatch.series import Timeline
-from ess_dispatch.solver.calendar import months
 
 _LONGEST_LIST_SHOWN = 8
 

@@ -11,8 +11,8 @@ from ess_dispatch.api.web.typed import read_values, write_value
 from ess_dispatch.api.web.wording import series_title
 from ess_dispatch.clock import zone
 from ess_dispatch.errors import FieldError, InvalidInput
-from ess_dispatch.request import PRICE_FIELDS
-from ess_dispatch.resources import Series
+from ess_dispatch.schema.request import PRICE_FIELDS
+from ess_dispatch.schema.resources import Series
 
 PRICES = "market.price"
 # In a list of series, the choice that stands for the earlier run's own prices.

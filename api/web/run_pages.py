@@ -13,10 +13,10 @@ from ess_dispatch.api.exchange import no_content, table_reply
 from ess_dispatch.api.web import queries, run_facts
 from ess_dispatch.api.web.run_form import PRICES, flatten
 from ess_dispatch.api.web.timelines import View, timeline_reply
-from ess_dispatch.horizon import Horizon
-from ess_dispatch.request import JobRequest
-from ess_dispatch.result import Result, StageName
-from ess_dispatch.solver.build import as_planned, build_problem
+from ess_dispatch.horizon.resolve import Horizon
+from ess_dispatch.schema.request import JobRequest
+from ess_dispatch.schema.result import Result, StageName
+from ess_dispatch.solver.problem.build import as_planned, build_problem
 
 pages = Blueprint("runs", __name__)
 

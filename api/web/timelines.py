@@ -18,7 +18,7 @@ from ess_dispatch.api.web.thinning import bucket_bounds, summarise
 from ess_dispatch.api.web.wording import zone_title
 from ess_dispatch.arrays import Floats, Ints
 from ess_dispatch.clock import from_micros, zone
-from ess_dispatch.result import StageName
+from ess_dispatch.schema.result import StageName
 from ess_dispatch.series import Timeline
 
 _DAY_MINUTES = 1440

@@ -9,8 +9,8 @@ from flask import request
 
 from ess_dispatch.api.web.messages import in_page_words
 from ess_dispatch.clock import zone
-from ess_dispatch.resources import Series
-from ess_dispatch.verdict import STAGE_TITLES, count_of, money, verdict
+from ess_dispatch.schema.resources import Series
+from ess_dispatch.schema.verdict import STAGE_TITLES, count_of, money, verdict
 
 NOTHING = "–"
 _STAGES = STAGE_TITLES | {"perfect_foresight": "Perfect foresight", "backtest": "Rolling plan"}

@@ -18,10 +18,10 @@ from ess_dispatch.client.encoding import Request, request_data, series_file, to_
 from ess_dispatch.client.errors import ServiceError
 from ess_dispatch.client.progress import progress_bar, state_of
 from ess_dispatch.client.transport import Transport
+from ess_dispatch.config.hosts import DEFAULT_URL
 from ess_dispatch.errors import Infeasible, JobFailed, invalid
-from ess_dispatch.fields import plain, time_index
-from ess_dispatch.hosts import DEFAULT_URL
-from ess_dispatch.resources import Batch, Event, Job, Page, Series
+from ess_dispatch.schema.fields import plain, time_index
+from ess_dispatch.schema.resources import Batch, Event, Job, Page, Series
 from ess_dispatch.table import Table, from_parquet
 
 Model = TypeVar("Model", bound=BaseModel)

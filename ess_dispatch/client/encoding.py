@@ -9,9 +9,9 @@ import numpy as np
 from pydantic import BaseModel
 
 from ess_dispatch.errors import invalid
-from ess_dispatch.fields import plain, time_index, timing_of
-from ess_dispatch.request import JobRequest, with_index_times
-from ess_dispatch.resources import Series
+from ess_dispatch.schema.fields import plain, time_index, timing_of
+from ess_dispatch.schema.request import JobRequest, with_index_times
+from ess_dispatch.schema.resources import Series
 from ess_dispatch.table import Table, to_parquet
 
 Request = Mapping[str, Any] | JobRequest

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from rich.console import Console
 from rich.progress import BarColumn, Progress, SpinnerColumn, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
-from ess_dispatch.resources import Batch, Job
+from ess_dispatch.schema.resources import Batch, Job
 
 
 @contextmanager

@@ -6,8 +6,8 @@ import httpx
 from tenacity import Retrying, retry_if_exception_type, stop_after_delay, wait_exponential
 
 from ess_dispatch.client.errors import ServiceUnavailable, error_in
+from ess_dispatch.config.hosts import is_loopback
 from ess_dispatch.errors import invalid
-from ess_dispatch.hosts import is_loopback
 
 # A batch of 100,000 jobs, or ten years of prices, takes a while to check.
 _TIMEOUT = httpx.Timeout(300, connect=5)

@@ -6,9 +6,9 @@ from importlib.metadata import version
 from typing import Any
 
 from ess_dispatch import __version__
-from ess_dispatch.request import JobRequest
-from ess_dispatch.solver.problem import Problem
-from ess_dispatch.solver.two_stage import Plan, Stages, full_mip, two_stage
+from ess_dispatch.schema.request import JobRequest
+from ess_dispatch.solver.method.two_stage import Plan, Stages, full_mip, two_stage
+from ess_dispatch.solver.problem.problem import Problem
 
 LIBRARIES = {"dp": ("numba",), "highs": ("pyomo", "highspy")}
 
@@ -25,7 +25,7 @@ class Planner:
 
             self._engine, self._names = HighsEngine, ("highs", "highs")
         elif request.storage.has_cycle_limit:
-            from ess_dispatch.solver.hybrid import HybridEngine
+            from ess_dispatch.solver.coupled.hybrid import HybridEngine
 
             self._engine, self._names = HybridEngine, ("highs", "dp")
         else:

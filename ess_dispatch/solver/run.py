@@ -6,21 +6,21 @@ from dataclasses import replace
 from typing import Any
 
 from ess_dispatch.errors import Infeasible
-from ess_dispatch.horizon import Horizon, resolve
-from ess_dispatch.request import JobRequest
-from ess_dispatch.result import BacktestResult, Solution
-from ess_dispatch.solver.accounts import settle
-from ess_dispatch.solver.backtest import roll
-from ess_dispatch.solver.build import as_planned, build_problem
-from ess_dispatch.solver.engine import Dispatch, Effort
-from ess_dispatch.solver.feasibility import blame_cycle_limits, feasible
+from ess_dispatch.horizon.resolve import Horizon, resolve
+from ess_dispatch.schema.request import JobRequest
+from ess_dispatch.schema.result import BacktestResult, Solution
+from ess_dispatch.schema.validation import validate
+from ess_dispatch.solver.answer.accounts import settle
+from ess_dispatch.solver.answer.feasibility import blame_cycle_limits, feasible
+from ess_dispatch.solver.answer.replay import replay
+from ess_dispatch.solver.answer.report import Observer, Report, share_of_job
+from ess_dispatch.solver.backtest.rolling import roll
+from ess_dispatch.solver.backtest.windows import Window, windows
+from ess_dispatch.solver.method.engine import Dispatch, Effort
+from ess_dispatch.solver.method.proof import Proof, prove
+from ess_dispatch.solver.method.two_stage import Plan, Stages
 from ess_dispatch.solver.planner import Planner, warm_up
-from ess_dispatch.solver.proof import Proof, prove
-from ess_dispatch.solver.replay import replay
-from ess_dispatch.solver.report import Observer, Report, share_of_job
-from ess_dispatch.solver.two_stage import Plan, Stages
-from ess_dispatch.solver.windows import Window, windows
-from ess_dispatch.validation import validate
+from ess_dispatch.solver.problem.build import as_planned, build_problem
 
 __all__ = ["Observer", "run", "solve", "warm_up"]
 

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 
 import pytest
 
-from ess_dispatch.settings import Settings
+from ess_dispatch.config.settings import Settings
 from ess_dispatch.worker.queue import TASK, celery_app
 from tests.samples import endless, small
 from tests.stack import Stack, eventually, family, free_port, is_alive, kill, named, solvers

@@ -10,9 +10,9 @@ import typer
 
 import ess_dispatch
 from ess_dispatch.cli.main import app
+from ess_dispatch.config.settings import Settings
 from ess_dispatch.examples import paper_request
 from ess_dispatch.models.tables import Base
-from ess_dispatch.settings import Settings
 from tests.shared_data import ROOT
 from tests.stack import Stack
 
@@ -85,7 +85,7 @@ def test_every_table_is_listed_with_columns_that_it_has():
 
 
 def test_every_setting_is_listed_with_its_default():
-    rows = dict(re.findall(r"^\| `([A-Z_]+)` \| (.*?) \|", PAGES["operations"], re.MULTILINE))
+    rows = dict(re.findall(r"^\| `([A-Z_]+)` \| (.*?) \|", PAGES["settings"], re.MULTILINE))
     assert set(rows) == set(map(str.upper, Settings.model_fields))
     for name, field in Settings.model_fields.items():
         if not field.default_factory:
@@ -96,7 +96,7 @@ def test_every_route_and_metric_is_listed(service):
     http = service.http()
     paths = http.get("/openapi.json").json()["paths"]
     routes = {f"{method.upper()} {path}" for path, methods in paths.items() for method in methods}
-    assert routes == {text for text in quoted("api") if re.match("(GET|POST|DELETE) /", text)}
+    assert routes == {text for text in quoted("api") if re.match("(GET|POST|PATCH|DELETE) /", text)}
     assert set(re.findall(r"# TYPE (\w+)", http.get("/metrics").text)) <= quoted("operations")
 
 

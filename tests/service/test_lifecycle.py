@@ -6,7 +6,7 @@ import pytest
 
 from ess_dispatch.models import batches, jobs, lifecycle, removal, submissions
 from ess_dispatch.models.packing import PackedStage
-from ess_dispatch.result import Stage
+from ess_dispatch.schema.result import Stage
 from tests.stack import Stack
 from tests.store import JOB, OWNER, Store
 

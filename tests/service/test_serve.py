@@ -6,9 +6,9 @@ import socket
 
 import pytest
 
-from ess_dispatch.cli.startup import own_data_dir
+from ess_dispatch.cli.launch.startup import own_data_dir
+from ess_dispatch.config.settings import Settings
 from ess_dispatch.examples import paper_request
-from ess_dispatch.settings import Settings
 from tests.samples import endless, small
 from tests.stack import Stack, eventually, family, is_alive, kill
 
@@ -98,7 +98,8 @@ def test_the_demo_prints_the_papers_steps_and_leaves_nothing_behind(stack):
 @pytest.mark.one_database
 def test_the_api_and_the_help_load_no_solver(stack):
     script = (
-        "import json, sys, ess_dispatch.cli.main; light = list(sys.modules); import ess_dispatch.cli.http_server; "
+        "import json, sys, ess_dispatch.cli.main; light = list(sys.modules); "
+        "import ess_dispatch.cli.launch.http_server; "
         "print(json.dumps([light, list(sys.modules)]))"
     )
     process = stack.start(command=["python", "-P", "-c", script])

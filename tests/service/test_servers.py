@@ -5,7 +5,7 @@ from urllib.parse import quote
 
 import pytest
 
-from ess_dispatch.settings import Settings
+from ess_dispatch.config.settings import Settings
 from ess_dispatch.worker.queue import Broker
 from tests.samples import small
 from tests.servers import Postgres, needs_servers, postgres_program, start_redis

@@ -6,9 +6,9 @@ import numpy as np
 
 from ess_dispatch import Infeasible, JobRequest, Solution, solve
 from ess_dispatch.examples import synthetic_prices
-from ess_dispatch.horizon import resolve
-from ess_dispatch.solver.build import build_problem
-from ess_dispatch.solver.problem import Problem
+from ess_dispatch.horizon.resolve import resolve
+from ess_dispatch.solver.problem.build import build_problem
+from ess_dispatch.solver.problem.problem import Problem
 
 Request = dict[str, Any]
 

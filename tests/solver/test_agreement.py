@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from benchmarks.baseline import solve_full_mip, solve_lp
-from ess_dispatch.request import Market, Storage
+from ess_dispatch.schema.request import Market, Storage
 from tests.solver.synthetic import problem_of, random_request, resized, solve_if_feasible, solve_with, solvers_for
 
 SEEDS = range(120)

@@ -7,10 +7,10 @@ import pytest
 
 from ess_dispatch import JobRequest, Result, solve
 from ess_dispatch.examples import paper_request
-from ess_dispatch.request import DEFAULT_ROUND_TRIP, DEFAULT_STEP_MINUTES, Backtest, Market, Solver, Storage
-from ess_dispatch.result import BacktestResult, MonthProfit, Stage
-from ess_dispatch.solver.diagnostics import CASES
-from ess_dispatch.validation import field_paths
+from ess_dispatch.schema.request import DEFAULT_ROUND_TRIP, DEFAULT_STEP_MINUTES, Backtest, Market, Solver, Storage
+from ess_dispatch.schema.result import BacktestResult, MonthProfit, Stage
+from ess_dispatch.schema.validation import field_paths
+from ess_dispatch.solver.answer.diagnostics import CASES
 from tests.shared_data import ROOT
 
 MODEL, METHOD = ((ROOT / "docs" / page).read_text(encoding="utf-8") for page in ("model.md", "method.md"))

@@ -12,12 +12,12 @@ import pytest
 
 from ess_dispatch import JobFailed, JobRequest, solve
 from ess_dispatch.examples import paper_request
-from ess_dispatch.horizon import resolve
-from ess_dispatch.solver.engine import Dispatch, Effort, Outcome
+from ess_dispatch.horizon.resolve import resolve
+from ess_dispatch.solver.answer.replay import replay
 from ess_dispatch.solver.highs import session
 from ess_dispatch.solver.highs.engine import HighsEngine
-from ess_dispatch.solver.proof import Proof
-from ess_dispatch.solver.replay import replay
+from ess_dispatch.solver.method.engine import Dispatch, Effort, Outcome
+from ess_dispatch.solver.method.proof import Proof
 from tests.solver.synthetic import lossless, problem_of, solve_with, summer
 
 UNHURRIED = Effort(mip_gap=0.0, deadline=math.inf)

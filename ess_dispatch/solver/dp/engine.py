@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from ess_dispatch.solver.cycling import headroom
 from ess_dispatch.solver.dp.exact import largest_budget, run_pass
 from ess_dispatch.solver.dp.periods import Moves, period_table
 from ess_dispatch.solver.dp.relaxed import relaxed_moves
-from ess_dispatch.solver.engine import Dispatch, Effort, Outcome
-from ess_dispatch.solver.problem import Problem
-from ess_dispatch.solver.proof import cost, prove
+from ess_dispatch.solver.method.cycling import headroom
+from ess_dispatch.solver.method.engine import Dispatch, Effort, Outcome
+from ess_dispatch.solver.method.proof import cost, prove
+from ess_dispatch.solver.problem.problem import Problem
 
 # Pieces allowed in the cost-to-go in the first pass, and the factor by which each further pass raises that.
 FIRST_BUDGET = 2048

@@ -16,7 +16,7 @@ from ess_dispatch.solver.dp.pieces import PIECE, Pieces
 from ess_dispatch.solver.dp.step import LISTS, MOST_GROWTH, step_back, subtract_minimum
 from ess_dispatch.solver.dp.thinning import thin
 from ess_dispatch.solver.dp.walk import note_undecided, walk
-from ess_dispatch.solver.engine import Effort
+from ess_dispatch.solver.method.engine import Effort
 
 # Pieces handled between two looks at the clock: about a tenth of a second.
 CHUNK_WORK = 4_000_000

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ess_dispatch.solver.dp.compiling import helper, kernel
-from ess_dispatch.solver.problem import Problem
+from ess_dispatch.solver.problem.problem import Problem
 
 # `low` and `high` bound the energy *before* the period, so one more record closes the table. Δe lies in
 # [−fall, rise], and costs `discharge_slope` × Δe below 0 and `charge_slope` × Δe above.

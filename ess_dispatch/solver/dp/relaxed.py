@@ -9,8 +9,8 @@ import numpy as np
 from ess_dispatch.arrays import Floats
 from ess_dispatch.solver.dp.compiling import helper, kernel
 from ess_dispatch.solver.dp.periods import MOVE, Moves, Period, Periods, clamp, idle_slopes, kept_energy, move_toward
-from ess_dispatch.solver.engine import Effort, out_of_time
-from ess_dispatch.solver.problem import Problem
+from ess_dispatch.solver.method.engine import Effort, out_of_time
+from ess_dispatch.solver.problem.problem import Problem
 
 # Segments handled between two looks at the clock: some hundredths of a second.
 CHUNK_WORK = 20_000_000

@@ -8,12 +8,12 @@ from pyomo.common.gc_manager import PauseGC
 
 from ess_dispatch.arrays import Bools, Floats
 from ess_dispatch.errors import JobFailed
-from ess_dispatch.solver.cycling import recover
-from ess_dispatch.solver.engine import Dispatch, Effort, Outcome, out_of_time
 from ess_dispatch.solver.highs.model import Scaled, add_modes, relaxed_model
 from ess_dispatch.solver.highs.session import Indexes, Session
-from ess_dispatch.solver.problem import Problem
-from ess_dispatch.solver.proof import cost
+from ess_dispatch.solver.method.cycling import recover
+from ess_dispatch.solver.method.engine import Dispatch, Effort, Outcome, out_of_time
+from ess_dispatch.solver.method.proof import cost
+from ess_dispatch.solver.problem.problem import Problem
 
 # Budgets are raised by this many energy units to see what the next cycle earns, not what the last one did.
 NUDGE = 1e-5

@@ -13,8 +13,8 @@ from pyomo.core import Binary, Block, ConcreteModel, Constraint, Objective, Rang
 from pyomo.core.expr import LinearExpression, MonomialTermExpression
 
 from ess_dispatch.arrays import Bools, Floats
-from ess_dispatch.solver.engine import Dispatch
-from ess_dispatch.solver.problem import CycleLimit, Problem
+from ess_dispatch.solver.method.engine import Dispatch
+from ess_dispatch.solver.problem.problem import CycleLimit, Problem
 
 # HiGHS's tolerances are absolute, so a typical cost is made 1, unless the largest would then pass this.
 LARGEST_COST = 1e9

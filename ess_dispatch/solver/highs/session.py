@@ -17,7 +17,7 @@ from scipy import sparse
 
 from ess_dispatch.arrays import Floats
 from ess_dispatch.errors import Infeasible, JobFailed
-from ess_dispatch.solver.engine import Effort
+from ess_dispatch.solver.method.engine import Effort
 
 Indexes = NDArray[np.int32]
 Status = highspy.HighsModelStatus

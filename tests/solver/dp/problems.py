@@ -7,12 +7,12 @@ import numpy as np
 
 from benchmarks import baseline
 from ess_dispatch import JobRequest
-from ess_dispatch.horizon import resolve
-from ess_dispatch.solver.build import build_problem
-from ess_dispatch.solver.cycling import recover
+from ess_dispatch.horizon.resolve import resolve
 from ess_dispatch.solver.dp.engine import DpEngine
-from ess_dispatch.solver.engine import Effort, Outcome
-from ess_dispatch.solver.problem import Problem
+from ess_dispatch.solver.method.cycling import recover
+from ess_dispatch.solver.method.engine import Effort, Outcome
+from ess_dispatch.solver.problem.build import build_problem
+from ess_dispatch.solver.problem.problem import Problem
 
 Request = dict[str, Any]
 UNHURRIED = Effort(mip_gap=0.0, deadline=math.inf)

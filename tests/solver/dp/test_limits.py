@@ -9,12 +9,12 @@ import numpy as np
 import pytest
 
 from ess_dispatch import JobFailed, solve
-from ess_dispatch.solver.cycling import recover
 from ess_dispatch.solver.dp import engine, exact, relaxed
 from ess_dispatch.solver.dp.periods import period_table
-from ess_dispatch.solver.engine import Dispatch, Effort
-from ess_dispatch.solver.problem import Problem
-from ess_dispatch.solver.proof import cost
+from ess_dispatch.solver.method.cycling import recover
+from ess_dispatch.solver.method.engine import Dispatch, Effort
+from ess_dispatch.solver.method.proof import cost
+from ess_dispatch.solver.problem.problem import Problem
 from tests.solver.dp.problems import UNHURRIED, both_stages, mip_optimum, negative_spell, problem_of, random_request
 
 

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 from ess_dispatch import solve
-from ess_dispatch.prices import read_prices
-from ess_dispatch.solver.engine import Effort
-from ess_dispatch.solver.proof import cost
+from ess_dispatch.reader.reader import read_prices
+from ess_dispatch.solver.method.engine import Effort
+from ess_dispatch.solver.method.proof import cost
 from tests.shared_data import SHARED, needs_shared
 from tests.solver.dp.problems import Request, both_stages, lp_optimum, mip_optimum, problem_of, random_request, resized
 

@@ -1,0 +1,1 @@
+"""Starts the service's processes and keeps them alive, for `serve`, `api`, `worker` and `demo`."""

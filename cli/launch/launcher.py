@@ -1,0 +1,97 @@
+"""`serve`: migrate, then run the broker, a worker and the HTTP server until told to stop."""
+
+import os
+import signal
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager
+
+import httpx
+
+from ess_dispatch.cli.launch.embedded_broker import embedded_broker
+from ess_dispatch.cli.launch.startup import CannotStart, listen, own_data_dir, url_of
+from ess_dispatch.cli.launch.supervisor import Part, own_command
+from ess_dispatch.cli.terminal import say
+from ess_dispatch.config.logs import configure_logging
+from ess_dispatch.config.settings import PREFIX, Settings
+from ess_dispatch.models.database import Database
+from ess_dispatch.models.schema import migrate
+
+_TICK_S = 0.05
+# Beyond a job's grace: the time to hand it back and exit.
+_EXIT_S = 10
+# With a broker that does not answer, the service still takes jobs, so it is announced all the same.
+_LONGEST_START_S = 30
+
+
+class _StopSignals:
+    """Counts the requests to stop. The second cuts the waiting short."""
+
+    def __init__(self) -> None:
+        self.count = 0
+        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+            if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # as under nohup
+                signal.signal(number, self._note)
+
+    def _note(self, *_: object) -> None:
+        self.count += 1
+
+
+def launch(settings: Settings, host: str, port: int) -> None:
+    configure_logging(settings, "serve")
+    with ExitStack() as stack:
+        stack.enter_context(own_data_dir(settings))
+        with closing(Database(settings)) as database:
+            migrate(database)
+        listener = stack.enter_context(listen(settings, host, port))
+        signals = _StopSignals()
+        environment = os.environ | {f"{PREFIX}DATA_DIR": str(settings.data_dir.resolve())}
+        parts: list[Part] = []
+        if settings.broker_url is None:
+            broker, environment[f"{PREFIX}BROKER_URL"] = stack.enter_context(embedded_broker())
+            parts += stack.enter_context(_running([broker], signals, _EXIT_S))
+        # This process holds the port, so requests wait for a restarted API instead of being refused.
+        api = Part("api", own_command("api", f"--listening-fd={listener.fileno()}"), environment, [listener.fileno()])
+        worker = Part("worker", own_command("worker", f"--workers={settings.workers}"), environment)
+        parts += stack.enter_context(_running([api, worker], signals, settings.shutdown_grace_s + _EXIT_S))
+
+        if _await_ready(url_of(listener), parts, signals):
+            say(f"ess-dispatch is ready at {url_of(listener)} (Ctrl-C stops it)")
+            say(f"Workers: {settings.workers}. Database: {database.location}")
+        while not signals.count:
+            for part in parts:
+                part.restart_if_dead()
+            time.sleep(_TICK_S)
+
+
+@contextmanager
+def _running(parts: Sequence[Part], signals: _StopSignals, patience_s: float) -> Iterator[Sequence[Part]]:
+    for part in parts:
+        part.start()
+    try:
+        yield parts
+    finally:
+        for part in parts:
+            part.ask_to_stop()
+        deadline = time.monotonic() + patience_s
+        while any(part.exit_status is None for part in parts) and signals.count < 2 and time.monotonic() < deadline:
+            time.sleep(_TICK_S)
+        for part in parts:
+            part.finish()
+
+
+def _await_ready(url: str, parts: Sequence[Part], signals: _StopSignals) -> bool:
+    """False if told to stop first."""
+    deadline = time.monotonic() + _LONGEST_START_S
+    with httpx.Client(base_url=url, timeout=1.5, trust_env=False) as http:
+        while not signals.count:
+            for part in parts:
+                if part.exit_status is not None:
+                    raise CannotStart(f"the {part.name} could not start: it exited with status {part.exit_status}")
+            try:
+                if http.get("/readyz").is_success or time.monotonic() > deadline:
+                    return True
+            except httpx.TransportError:
+                pass
+            time.sleep(2 * _TICK_S)
+    return False

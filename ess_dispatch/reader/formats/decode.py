@@ -1,0 +1,47 @@
+"""From files of any format to sheets."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from ess_dispatch.errors import invalid
+from ess_dispatch.reader.formats.budget import Budget
+from ess_dispatch.reader.formats.confined import confined_sheets
+from ess_dispatch.reader.formats.delimited import delimited_sheet
+from ess_dispatch.reader.formats.encodings import as_utf8
+from ess_dispatch.reader.formats.json_sheets import json_sheets, looks_like_json
+from ess_dispatch.reader.formats.sheet import Sheet, Source
+from ess_dispatch.reader.formats.unpack import named, unpack
+from ess_dispatch.schema.reading import ReadOptions
+
+# Up to this size, the worst JSON takes some tens of megabytes, and is not worth a process.
+_SMALL_JSON = 2**20
+
+
+@dataclass(frozen=True)
+class Decoded:
+    sheets: list[Sheet]
+    files: int
+    archive: str | None
+
+
+def decode(files: Sequence[tuple[str, bytes]], options: ReadOptions, budget: Budget) -> Decoded:
+    sheets: list[Sheet] = []
+    risky: list[Source] = []
+    archives = []
+    for source in unpack(files, budget):
+        archives.append(source.archive)
+        if source.format != "text":
+            risky.append(source)
+            continue
+        text, encoding = as_utf8(source, options.encoding)
+        if not text or text.isspace():
+            raise invalid("file", named(source.name, "is empty; download or export it again"))
+        if not looks_like_json(text):
+            sheets.append(delimited_sheet(source.name, text, encoding, options.decimal, budget))
+        elif len(text) <= _SMALL_JSON:
+            sheets += json_sheets(source.name, text, encoding, budget)
+        else:
+            risky.append(replace(source, data=text, format="json"))
+    if risky:
+        sheets += confined_sheets(risky, budget)
+    return Decoded(sheets, len(archives), next(filter(None, archives), None))

@@ -1,0 +1,68 @@
+"""CSV and its relatives, whatever the separator and however ragged."""
+
+import csv
+import io
+import re
+from collections.abc import Iterator
+
+from ess_dispatch.errors import invalid
+from ess_dispatch.reader.formats.budget import Budget
+from ess_dispatch.reader.formats.sheet import Sheet, columns_from_rows
+from ess_dispatch.reader.formats.unpack import named
+from ess_dispatch.reader.words.cells import Kind, kind_of
+
+# Text with a NUL is refused earlier, so this separator leaves each line whole.
+_WHOLE_LINES = "\0"
+_LONGEST_LINE = 2**18
+_SAMPLE_LINES = 60
+
+
+def delimited_sheet(label: str, text: bytes, encoding: str, decimal: str | None, budget: Budget) -> Sheet:
+    """The cells of UTF-8 `text`. Rows are numbered as a spreadsheet would number them."""
+    if re.match(rb"\s{0,100}<[!?a-zA-Z]", text):
+        raise invalid("file", named(label, "is HTML or XML; download the prices as CSV, or save them as xlsx"))
+    budget.check_shape(text.count(b"\n") - 1, 1)
+    delimiter = _delimiter(text, decimal)
+    reader = csv.reader(_lines(label, text), delimiter=delimiter, skipinitialspace=True)
+    try:
+        columns = columns_from_rows(reader, budget)
+    except csv.Error:
+        message = f"line {reader.line_num}: a cell is too long; look above it for a quote that is never closed"
+        raise invalid("file", named(label, message)) from None
+    return Sheet(label, "csv", columns, encoding=encoding, delimiter=delimiter)
+
+
+def _lines(label: str, text: bytes) -> Iterator[str]:
+    stream = io.TextIOWrapper(io.BytesIO(text), encoding="utf-8", newline=None)
+    quoted = 0
+    while line := stream.readline(_LONGEST_LINE):
+        # A line with an odd number of quotes runs on into the next, and such lines can build one row without end.
+        quoted += len(line) if '"' in line and line.count('"') % 2 else 0
+        if len(line) == _LONGEST_LINE or quoted > 16 * _LONGEST_LINE:
+            raise invalid("file", named(label, "has a row that is too long; give each period a row of its own"))
+        yield line
+
+
+def _delimiter(text: bytes, decimal: str | None) -> str:
+    """The separator that lays bare the most times and numbers."""
+    lines = [line[:400] for line in text[: 2**16].decode(errors="ignore").splitlines() if line.strip()][:_SAMPLE_LINES]
+    if lines and (stated := re.fullmatch(r'"?sep=([^"])"?[,;]*', lines[0], re.I)):
+        return stated[1]
+    if _is_one_column_with_commas(lines, decimal):
+        return _WHOLE_LINES
+    present = [mark for mark in "\t;,|" if any(mark in line for line in lines)]
+    if not present:
+        return " " if _score(lines, " ") > len(lines) else _WHOLE_LINES
+    return max([*present, _WHOLE_LINES], key=lambda mark: _score(lines, mark))
+
+
+def _score(lines: list[str], delimiter: str) -> int:
+    rows = (next(csv.reader([line], delimiter=delimiter, skipinitialspace=True)) for line in lines)
+    return sum(kind_of(cell.strip()) in (Kind.DATE, Kind.CLOCK, Kind.NUMBER) for row in rows for cell in row)
+
+
+def _is_one_column_with_commas(lines: list[str], decimal: str | None) -> bool:
+    """`12,5` is one number if the user says so, or if the header or another line has one cell only."""
+    if len(lines) < 2 or any(kind_of(line.strip()) not in (Kind.NUMBER, Kind.MISSING) for line in lines[1:]):
+        return False
+    return decimal == "comma" or any(not re.search(r"[,;\t|]", line) for line in lines)

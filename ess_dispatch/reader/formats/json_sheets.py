@@ -1,0 +1,184 @@
+"""Find the table in a JSON document: records, parallel lists, rows, or a map from time to price."""
+
+import json
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from typing import Any
+
+import pyarrow as pa
+
+from ess_dispatch.errors import InvalidInput, invalid
+from ess_dispatch.reader.formats.budget import Budget
+from ess_dispatch.reader.formats.sheet import Cells, Sheet, cell_text, columns_from_rows, trimmed
+from ess_dispatch.reader.formats.unpack import named
+from ess_dispatch.reader.words.cells import Kind, kind_of
+from ess_dispatch.schema.validation import shown
+
+_DEEPEST = 8
+_MOST_TABLES = 200
+_COMMENTS = re.compile(rb"(?:\s*+//[^\r\n]*+)*+")
+_NOTE_KEYS = re.compile(r"unit|currency|time_?zone|^tz$|area|zone|region", re.I)
+# Nord Pool lists daily blocks and averages beside the prices.
+_SUMMARIES = re.compile(r"aggregate|average|summary|metadata|states$|^schema$|^fields$|^columns$|^links$", re.I)
+
+
+def looks_like_json(text: bytes) -> bool:
+    return bool(re.match(_COMMENTS.pattern + rb'\s*+(\{|\[\s*+(?:[\[\]{"\d-]|null|NaN|$))', text[:4096]))
+
+
+def json_sheets(label: str, text: bytes, encoding: str, budget: Budget) -> list[Sheet]:
+    """A sheet for each table in the document. Parsing takes many times the text's size in memory."""
+    tables: list[tuple[str, Any, list[str]]] = []
+    for table in _tables(_parse(label, text), "", [], 0):
+        tables.append(table)
+        if len(tables) > _MOST_TABLES:
+            raise invalid("file", named(label, f"holds more than {_MOST_TABLES} lists; put the prices in one"))
+    if not tables:
+        raise invalid("file", named(label, "holds no list of prices; give a list of objects with a time and a price"))
+    sheets = []
+    for path, table, notes in tables:
+        names, columns = _columns(table, budget)
+        name = " ".join(filter(None, [label, path])) if len(tables) > 1 else label
+        sheets.append(Sheet(name, "json", columns, names, notes, encoding=encoding))
+    return sheets
+
+
+def _parse(label: str, text: bytes) -> Any:
+    comments = _COMMENTS.match(text)
+    body = (b"\n" * comments[0].count(b"\n") + text[comments.end() :] if comments else text).decode()
+    decoder = json.JSONDecoder(object_pairs_hook=_object)
+    try:
+        try:
+            return decoder.decode(body)
+        except json.JSONDecodeError as error:
+            if error.msg != "Extra data" or not re.match(r"\s*\{.*\}\s*\n\s*\{", body[: error.pos + 1][:10_000]):
+                raise
+        return decoder.decode("[" + re.sub(r"\}[ \t\r]*+(?=\n\s*+\{)", "},", body) + "]")
+    except InvalidInput as error:
+        problem = error.errors[0].message
+    except json.JSONDecodeError as error:
+        problem = f"is not valid JSON: {error.msg} at line {error.lineno}, column {error.colno}"
+        if re.match(r"[\]}]", body[error.pos :]) and body[: error.pos].rstrip().endswith(","):
+            problem += "; remove the comma after the last item"
+    except RecursionError:
+        problem = "is nested too deeply to be a price file"
+    except ValueError:
+        problem = "holds a number with thousands of digits"
+    raise invalid("file", named(label, problem))
+
+
+def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    value = dict(pairs)
+    if len(value) < len(pairs):
+        name = Counter(name for name, _ in pairs).most_common(1)[0][0]
+        raise invalid("file", f"gives {shown(name)} twice in one object; keep one, or add UTC offsets to the times")
+    return value
+
+
+def _tables(value: Any, path: str, notes: list[str], depth: int) -> Iterator[tuple[str, Any, list[str]]]:
+    """Each list of records or rows, or dict of columns, with what the objects around it say of unit and zone."""
+    if depth > _DEEPEST or not value:
+        return
+    if isinstance(value, list):
+        if isinstance(value[0], dict) and any(_is_records(inner) for inner in value[0].values()):
+            for number, item in enumerate(value, 1):
+                yield from _tables(item, f"{path}[{number}]", notes, depth + 1)
+        elif isinstance(value[0], dict | list):
+            yield path, value, notes
+        else:
+            yield path, {"value": value}, notes
+    elif isinstance(value, dict):
+        stated = (text for key, text in value.items() if isinstance(text, str) and _NOTE_KEYS.search(key))
+        notes = [*map(_safe, stated), *notes][:20]
+        if table := _keyed_table(value):
+            yield path, table, notes
+            return
+        if columns := _parallel_lists(value):
+            yield path, columns, notes
+        for key, inner in value.items():
+            if (isinstance(inner, dict) or _is_records(inner)) and not _SUMMARIES.search(key):
+                yield from _tables(inner, f"{path}.{_safe(key)}".lstrip("."), notes, depth + 1)
+
+
+def _is_records(value: Any) -> bool:
+    return isinstance(value, list) and bool(value) and isinstance(value[0], dict | list)
+
+
+def _parallel_lists(value: dict[str, Any]) -> dict[str, list[Any]]:
+    lists = {key: inner for key, inner in value.items() if isinstance(inner, list) and inner and not _is_records(inner)}
+    data = {key: inner for key, inner in lists.items() if any(_is_datum(each) for each in (inner[0], inner[-1]))}
+    if len({len(inner) for inner in data.values()}) > 1:
+        if any(map(_is_records, value.values())):
+            return {}
+        lengths = ", ".join(f"{shown(key)} has {len(inner):,}" for key, inner in list(data.items())[:6])
+        raise invalid("file", f"its lists differ in length ({lengths}); give one price for each time")
+    length = len(next(iter(data.values()), ()))
+    return {key: inner for key, inner in lists.items() if len(inner) == length}
+
+
+def _is_datum(value: Any) -> bool:
+    return kind_of(cell_text(value)) is not Kind.TEXT
+
+
+def _keyed_table(value: dict[str, Any]) -> Any:
+    """The shapes in which keys are data: a map from time, and the `split` and `columns` forms of pandas."""
+    first_key, first = next(iter(value.items()))
+    if isinstance(names := value.get("columns"), list) and _is_records(rows := value.get("data", [])):
+        index = value.get("index")
+        if not all(isinstance(row, list) for row in rows):
+            return None
+        records = [dict(zip(map(cell_text, names), row, strict=False)) for row in rows]
+        for record, key in zip(records, index if isinstance(index, list) else (), strict=False):
+            record["index"] = key
+        return records
+    if kind_of(first_key) in (Kind.DATE, Kind.NUMBER) and not isinstance(first, list):
+        return [{"index": key, **(row if isinstance(row, dict) else {"value": row})} for key, row in value.items()]
+    if isinstance(first, dict) and first and kind_of(next(iter(first))) in (Kind.DATE, Kind.NUMBER):
+        alike = all(isinstance(column, dict) and column.keys() == first.keys() for column in value.values())
+        if alike and not isinstance(next(iter(first.values())), dict | list):
+            return {"index": list(first), **{name: [column[key] for key in first] for name, column in value.items()}}
+    return None
+
+
+def _columns(table: Any, budget: Budget) -> tuple[list[str] | None, list[Cells]]:
+    if isinstance(table, dict):
+        budget.add_table(len(next(iter(table.values()))), len(table))
+        return [_safe(name) for name in table], [_cells(column) for column in table.values()]
+    if isinstance(table[0], list):
+        rows = (row if isinstance(row, list) else [row] for row in table)
+        return None, columns_from_rows(([_encodable(cell_text(cell)) for cell in row] for row in rows), budget)
+    records = [_flat(record, 0) if isinstance(record, dict) else {"value": record} for record in table]
+    names = list({name: None for record in records for name in record})
+    budget.add_table(len(records), len(names))
+    return [_safe(name) for name in names], [_cells([record.get(name) for record in records]) for name in names]
+
+
+def _flat(record: dict[str, Any], depth: int) -> dict[str, Any]:
+    if depth > 2 or dict not in map(type, record.values()):
+        return record
+    flat = {}
+    for key, value in record.items():
+        if isinstance(value, dict):
+            flat.update({f"{key[:100]}.{name}": inner for name, inner in _flat(value, depth + 1).items()})
+        else:
+            flat[key] = value
+    return flat
+
+
+def _cells(values: Sequence[Any]) -> Cells:
+    if isinstance(values[0], str):
+        # Arrow takes a column of nothing but text several times quicker.
+        with suppress(pa.ArrowTypeError, pa.ArrowInvalid, UnicodeError):
+            return trimmed(pa.array(values, pa.string()))
+    return trimmed(pa.array([_encodable(cell_text(value)) for value in values], pa.string()))
+
+
+def _encodable(text: str) -> str:
+    """JSON can spell half of a surrogate pair, which UTF-8 cannot."""
+    return text if text.isascii() else text.encode(errors="replace").decode()
+
+
+def _safe(text: str) -> str:
+    return _encodable(text[:200]).strip()

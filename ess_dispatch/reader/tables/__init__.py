@@ -1,0 +1,1 @@
+"""Finds the table in a sheet. It hands frames of named columns to `publishers`."""

@@ -1,0 +1,130 @@
+"""The table inside a sheet: named columns whose rows remember where they came from."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ess_dispatch.arrays import Bools, Ints
+from ess_dispatch.reader.formats.sheet import Cells, Sheet
+from ess_dispatch.reader.words.cells import MISSING, Kind, kind_of
+from ess_dispatch.reader.words.spelling import words
+
+_SAMPLE = 24
+# Steps of the golden ratio never fall in with a daily pattern, as even steps would.
+_SPREAD = np.arange(_SAMPLE) * 0.6180339887 % 1
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """`detail` is what a row of units, or of group names, adds to `name`."""
+
+    name: str
+    cells: Cells
+    position: int
+    detail: str = ""
+
+    @property
+    def label(self) -> str:
+        return self.name or f"column {self.position + 1}"
+
+    @cached_property
+    def words(self) -> str:
+        return words(self.name)
+
+    @cached_property
+    def sample(self) -> list[str]:
+        """Some cells that are not missing, from all over the column and in its order."""
+        cells = self.cells.filter(pc.invert(is_missing(self.cells)))
+        if len(cells) > _SAMPLE:
+            cells = cells.take(np.unique([1, 2, *(_SPREAD * len(cells)).astype(np.int64)]))
+        return [text[:200] for text in cells.to_pylist()]
+
+    @cached_property
+    def kind(self) -> Kind:
+        kinds = Counter(map(kind_of, self.sample))
+        return max(kinds, key=lambda kind: (kinds[kind], kind is not Kind.TEXT), default=Kind.MISSING)
+
+    def text(self, at: int) -> str:
+        return str(self.cells[int(at)].as_py())
+
+
+@dataclass(frozen=True)
+class Places:
+    """For each row, the index of its sheet among `labels` and its number there."""
+
+    labels: Sequence[str]
+    sheets: Ints
+    rows: Ints
+
+    def __getitem__(self, which: Ints | Bools) -> "Places":
+        return Places(self.labels, self.sheets[which], self.rows[which])
+
+    def label(self, at: int) -> str:
+        return self.labels[int(self.sheets[at])]
+
+    def name(self, at: int) -> str:
+        return f"{self.label(at)} row {self.rows[at]}".strip()
+
+    @staticmethod
+    def join(parts: Sequence["Places"]) -> "Places":
+        labels: list[str] = []
+        sheets = []
+        for part in parts:
+            sheets.append(part.sheets + len(labels))
+            labels += part.labels
+        return Places(labels, np.concatenate(sheets), np.concatenate([part.rows for part in parts]))
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """`origin` is the first sheet without its cells, and `notes` any text around the table."""
+
+    columns: Sequence[Column]
+    places: Places
+    notes: Sequence[str]
+    origin: Sheet
+
+    def __len__(self) -> int:
+        return len(self.places.rows)
+
+    def keep(self, rows: Bools) -> "Frame":
+        if rows.all():
+            return self
+        first, count, mask = int(rows.argmax()), int(rows.sum()), pa.array(rows)
+        # Usually only a header and a footer go, and a slice copies nothing.
+        adjoining = rows[first : first + count].all()
+        columns = [
+            replace(column, cells=column.cells.slice(first, count) if adjoining else column.cells.filter(mask))
+            for column in self.columns
+        ]
+        return replace(self, columns=columns, places=self.places[rows])
+
+    @staticmethod
+    def join(frames: Sequence["Frame"]) -> "Frame":
+        """One frame from several that have the same columns."""
+        if len(frames) == 1:
+            return frames[0]
+        columns = [
+            replace(column, cells=pa.concat_arrays([frame.columns[at].cells for frame in frames]))
+            for at, column in enumerate(frames[0].columns)
+        ]
+        return replace(frames[0], columns=columns, places=Places.join([frame.places for frame in frames]))
+
+
+def is_missing(cells: Cells) -> "pa.BooleanArray":
+    return pc.is_in(pc.ascii_lower(cells), pa.array(MISSING, pa.string()))
+
+
+def as_mask(flags: "pa.BooleanArray") -> Bools:
+    return np.asarray(flags.to_numpy(zero_copy_only=False), dtype=np.bool_)
+
+
+def distinct(cells: Cells) -> tuple[Cells, Ints]:
+    """The different texts in order of appearance, and which of them each cell has."""
+    encoded = cells.dictionary_encode()
+    return encoded.dictionary, np.asarray(encoded.indices.to_numpy(), dtype=np.int64)

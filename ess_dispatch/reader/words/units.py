@@ -1,0 +1,99 @@
+"""Units of price, as headers and people write them."""
+
+import re
+from dataclasses import dataclass
+
+from ess_dispatch.reader.words.spelling import folded
+
+_CODES = "eur usd gbp aud nzd cad chf dkk nok sek pln czk huf ron bgn rsd uah jpy cny inr krw sgd php brl mxn zar clp"
+# The currency that a word or sign implies, if any, and how many of it make one of that currency.
+_MONEY: dict[str, tuple[str | None, int]] = {
+    **{code: (code.upper(), 1) for code in _CODES.split()},
+    **dict.fromkeys(["€", "euro", "euros"], ("EUR", 1)),
+    **dict.fromkeys(["£", "pound", "pounds"], ("GBP", 1)),
+    **dict.fromkeys(["$", "dollar", "dollars"], ("$", 1)),
+    **dict.fromkeys(["ct", "cts", "eurocent", "eurocents", "eurct", "snt"], ("EUR", 100)),
+    **dict.fromkeys(["p", "pence", "gbx"], ("GBP", 100)),
+    **dict.fromkeys(["c", "¢", "cent", "cents", "øre", "ore"], (None, 100)),
+    **dict.fromkeys(["rp", "rappen"], ("CHF", 100)),
+    "us$": ("USD", 1),
+    "a$": ("AUD", 1),
+    "au$": ("AUD", 1),
+    "nz$": ("NZD", 1),
+    "c$": ("CAD", 1),
+    "r$": ("BRL", 1),
+    "zł": ("PLN", 1),
+    "kc": ("CZK", 1),
+    "yen": ("JPY", 1),
+    "円": ("JPY", 1),
+    "kr": (None, 1),
+    "¥": (None, 1),
+}
+_PER_MWH = {"mwh": 1, "mwhe": 1, "mwhr": 1, "kwh": 1000, "wh": 1_000_000}
+# A cent sign that runs into a letter is some other sign, read in the wrong code page.
+_TOKEN = re.compile(r"(?<![a-z])(?:us|au|nz|[acr])\$|[€£$¥円]|¢(?![^\W\d_])|[^\W\d_]+")
+_FILLERS = ("per", "pro", "je", "par", "por")
+
+
+@dataclass(frozen=True)
+class Unit:
+    """What a text says of a price's unit. `energy` is None if it names only money."""
+
+    currency: str | None = None
+    hundredths: str | None = None
+    energy: str | None = None
+
+    @property
+    def to_per_mwh(self) -> float:
+        return _PER_MWH[self.energy or "mwh"] / (100 if self.hundredths else 1)
+
+    def __str__(self) -> str:
+        energy = {"kwh": "kWh", "wh": "Wh"}.get(self.energy or "", "MWh")
+        money = self.hundredths or self.currency
+        return f"{money}/{energy}" if money else f"per {energy}"
+
+
+def find_unit(text: str) -> Unit | None:
+    """The unit in a header, title or option. A bare `MWh` is a volume, and so no unit of price."""
+    tokens = _tokens(text)
+    for at, token in enumerate(tokens):
+        if token in _PER_MWH:
+            before = [each for each in tokens[max(at - 3, 0) : at] if each not in _FILLERS]
+            if before and before[-1] in _MONEY:
+                return _unit([each for each in before[-2:] if each in _MONEY], token, text)
+    # Away from an energy, a single letter is more likely part of a name than money.
+    money = [token for token in tokens if token in _MONEY and token not in ("p", "c", "ct", "kr", "rp", "kc")]
+    per = re.search(r"(?:/|per|pro)[ _]?([mk]wh)", folded(text[:300]))
+    return _unit(money, per[1] if per else None, text) if money or per else None
+
+
+def energy_in(text: str) -> str | None:
+    """The energy that `text` names, with or without money."""
+    return next((token for token in _tokens(text) if token in _PER_MWH), None)
+
+
+def is_unit(text: str) -> bool:
+    """Whether `text` is a unit of price and nothing else."""
+    tokens = _tokens(text)
+    return bool(tokens) and all(token in _MONEY or token in _PER_MWH or token in _FILLERS for token in tokens)
+
+
+def stated_unit(text: str) -> Unit | None:
+    """The unit in a text that should be nothing else, where `p` or `kWh` alone is clear enough."""
+    if not is_unit(text):
+        return None
+    return _unit([token for token in _tokens(text) if token in _MONEY], energy_in(text), text)
+
+
+def _tokens(text: str) -> list[str]:
+    spaced = re.sub(r"(?i)([mk]wh(?:[er](?![a-z]))?)", lambda match: f" {match[1].lower()} ", text[:300])
+    return _TOKEN.findall(folded(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", spaced)))
+
+
+def _unit(money: list[str], energy: str | None, text: str) -> Unit:
+    whole = [_MONEY[token][0] for token in money if _MONEY[token][1] == 1]
+    small = next((token for token in money if _MONEY[token][1] == 100), None)
+    currency = min(filter(None, whole), key=lambda code: code == "$", default=_MONEY[small][0] if small else None)
+    if small == "ore" and "öre" in text.lower():
+        small, currency = "öre", currency or "SEK"
+    return Unit(currency, small, energy and {"mwhe": "mwh", "mwhr": "mwh"}.get(energy, energy))

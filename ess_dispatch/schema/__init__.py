@@ -1,0 +1,1 @@
+"""What users send and get back, as pydantic models. It hands a checked request to `horizon`."""

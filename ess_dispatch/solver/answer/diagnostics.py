@@ -1,0 +1,46 @@
+"""A stage's figures and its table: where it cycles, where it could, and what that is worth."""
+
+import numpy as np
+import pyarrow as pa
+
+from ess_dispatch.schema.result import Stage
+from ess_dispatch.solver.answer.inputs import kappa_columns
+from ess_dispatch.solver.method.cycling import cycling, headroom
+from ess_dispatch.solver.method.two_stage import Step
+from ess_dispatch.solver.problem.problem import Problem
+from ess_dispatch.table import Table
+
+# The rows of the paper's Table I, in its order.
+CASES = (
+    "cycling costs: exact",
+    "cycling is free: exact",
+    "cycling is free but has no room: exact",
+    "cycling pays but has no room: exact",
+    "cycling pays and has room: inexact",
+)
+
+
+def diagnose(problem: Problem, step: Step, objective: float) -> tuple[Stage, Table]:
+    dispatch = step.dispatch
+    z, z_max = cycling(problem, dispatch), headroom(problem, dispatch)
+    scd, has_room = z > 0, (z_max > 0).view(np.int8)
+    case = np.where(problem.negative, 3 + has_room, np.where(problem.kappa == 0, 2 - has_room, 0))
+    columns = {
+        "charge_mw": dispatch.charge + 0.0,
+        "discharge_mw": dispatch.discharge + 0.0,
+        "energy_mwh": dispatch.energy + 0.0,
+        "z_mw": z,
+        "z_max_mw": z_max,
+        "scd": scd,
+        "binary": step.binary,
+        "gap": np.where(problem.negative, -problem.kappa * z_max * problem.hours, 0.0),
+        "case": pa.DictionaryArray.from_arrays(case, pa.array(CASES)),
+    }
+    stage = Stage(
+        name=step.name,
+        objective=objective,
+        seconds=step.seconds,
+        binaries=int(np.count_nonzero(step.binary)),
+        scd_periods=int(np.count_nonzero(scd)),
+    )
+    return stage, Table(kappa_columns(problem) | columns)

@@ -1,0 +1,31 @@
+"""The table columns that follow from the request alone, so that they need not be stored."""
+
+from typing import Any
+
+import numpy as np
+
+from ess_dispatch.horizon.resolve import Horizon
+from ess_dispatch.schema.request import JobRequest
+from ess_dispatch.solver.problem.build import as_planned, build_problem
+from ess_dispatch.solver.problem.problem import Problem
+from ess_dispatch.table import start_column
+
+
+def schedule_inputs(horizon: Horizon) -> dict[str, Any]:
+    """The schedule's leading columns."""
+    return {
+        "period": np.arange(1, len(horizon.timeline) + 1),
+        "start": start_column(horizon.timeline),
+        "hours": horizon.timeline.hours,
+        "buy_price": horizon.buy_price + 0.0,  # adding 0 turns −0.0 into 0.0
+        "sell_price": horizon.sell_price + 0.0,
+    }
+
+
+def diagnostic_inputs(request: JobRequest, horizon: Horizon) -> dict[str, Any]:
+    """The leading columns of every stage's diagnostics. In a backtest, κ is that of the prices planned on."""
+    return kappa_columns(build_problem(request, as_planned(horizon)))
+
+
+def kappa_columns(problem: Problem) -> dict[str, Any]:
+    return {"period": np.arange(1, len(problem) + 1), "kappa": problem.kappa}

@@ -1,0 +1,1 @@
+"""Plans window by window. It hands the committed schedule to `run`."""

@@ -1,0 +1,62 @@
+"""What a schedule costs, and what its bounds prove about it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ess_dispatch.solver.method.engine import Dispatch
+from ess_dispatch.solver.problem.problem import Problem
+
+# Two sums of money are equal if they differ by less than this share of the money that changes hands.
+MONEY_ROUNDING = 1e-10
+# A bound that is this many roundings above the cost of a known schedule is wrong.
+REFUTED = 1e3
+
+
+@dataclass(frozen=True)
+class Proof:
+    """A schedule's cost, a bound under every schedule's cost, and the difference that is only rounding."""
+
+    objective: float
+    lower_bound: float
+    rounding: float
+
+    @property
+    def gap(self) -> float:
+        """The distance between the two, over the larger of their sizes, so that it is finite at an objective of 0."""
+        distance = self.objective - self.lower_bound
+        return distance / max(abs(self.objective), abs(self.lower_bound)) if distance > self.rounding else 0.0
+
+    def relaxation_exact(self, relaxed_objective: float) -> bool | None:
+        """Whether Q = Q^R. Cycling in one LP optimum does not settle that, as another may be clean (Theorem 1)."""
+        if self.objective - relaxed_objective <= self.rounding:
+            return True
+        return False if self.lower_bound - relaxed_objective > self.rounding else None
+
+
+def cost(problem: Problem, dispatch: Dispatch) -> float:
+    """Σ (C^CH p^ch + C^DC p^dc) Δt − value e_T."""
+    flows = (problem.charge_cost * dispatch.charge + problem.discharge_cost * dispatch.discharge) * problem.hours
+    return float(flows.sum() - problem.final_value * dispatch.energy[-1]) + 0.0
+
+
+def prove(problem: Problem, schedule: Dispatch, *bounds: float) -> Proof:
+    """The proof that the best of `bounds` gives. One that the schedule itself refutes is ignored."""
+    objective = cost(problem, schedule)
+    rounding = MONEY_ROUNDING * _turnover(problem, schedule)
+    sound = [bound for bound in bounds if -np.inf < bound <= objective + REFUTED * rounding]
+    return Proof(objective, min(max(sound) if sound else _unlimited_store(problem), objective) + 0.0, rounding)
+
+
+def _turnover(problem: Problem, dispatch: Dispatch) -> float:
+    """The money that changes hands, plus one typical trade, so that an idle schedule has a scale too."""
+    flows = np.abs(problem.charge_cost) * dispatch.charge + np.abs(problem.discharge_cost) * dispatch.discharge
+    credit = abs(problem.final_value * dispatch.energy[-1])
+    return float((flows * problem.hours).sum() + credit + problem.price_unit * problem.energy_unit)
+
+
+def _unlimited_store(problem: Problem) -> float:
+    """A bound that needs no solver: every period does what pays best, whatever is stored."""
+    best = np.minimum(problem.charge_cost * problem.max_charge, problem.discharge_cost * problem.max_discharge)
+    credit = max(problem.final_value * problem.min_energy[-1], problem.final_value * problem.max_energy[-1])
+    return float((np.minimum(best, 0) * problem.hours).sum() - credit)

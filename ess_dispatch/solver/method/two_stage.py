@@ -1,0 +1,94 @@
+"""The paper's Algorithm 1, for any engine, and the full MIP that it is compared with."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import Protocol
+
+import numpy as np
+
+from ess_dispatch.arrays import Bools
+from ess_dispatch.schema.result import StageName
+from ess_dispatch.solver.method.cycling import cycling, recover
+from ess_dispatch.solver.method.engine import Dispatch, Effort, Engine, Outcome
+from ess_dispatch.solver.method.proof import Proof, cost, prove
+from ess_dispatch.solver.problem.problem import Problem
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    """A finished stage. `binary` marks the periods that it held to one flow."""
+
+    name: StageName
+    dispatch: Dispatch
+    binary: Bools
+    seconds: float
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """A schedule with one flow a period, and what is proven about it."""
+
+    schedule: Dispatch
+    proof: Proof
+    relaxed_objective: float | None
+
+
+@dataclass
+class Stages:
+    """Gives each stage its effort, times it, and reports it. Stage 2 stops at `search_deadline`, if that is sooner."""
+
+    mip_gap: float
+    deadline: float
+    search_deadline: float = np.inf
+    on_progress: Callable[[StageName, float], None] = lambda name, share: None
+    on_step: Callable[[Step], None] = lambda step: None
+    ended: list[StageName] = field(default_factory=list, init=False)
+    _began: float = field(default=0.0, init=False)
+
+    @property
+    def has_time_to_search(self) -> bool:
+        return time.monotonic() < min(self.deadline, self.search_deadline)
+
+    def begin(self, name: StageName) -> Effort:
+        self.on_progress(name, 0.0)
+        self._began = time.monotonic()
+        return Effort(self.mip_gap, self.deadline, lambda share: self.on_progress(name, share))
+
+    def end(self, name: StageName, dispatch: Dispatch, binary: Bools | None = None) -> None:
+        held = np.zeros(len(dispatch.energy), dtype=np.bool_) if binary is None else binary
+        self.ended.append(name)
+        self.on_step(Step(name, dispatch, held, time.monotonic() - self._began))
+
+
+class FullMipEngine(Protocol):
+    def solve_full(self, effort: Effort, search_deadline: float) -> Outcome:
+        """The problem with a binary in every period. The search ends at `search_deadline` if it has a schedule."""
+
+
+def two_stage(problem: Problem, engine: Engine, stages: Stages) -> Plan:
+    """Solve the LP. Only if it cycles where κ < 0, solve again with binaries there. Then remove all cycling."""
+    relaxed = best = engine.solve_relaxed(stages.begin("lp"))
+    stages.end("lp", relaxed.dispatch)
+
+    if cycling(problem, relaxed.dispatch)[problem.negative].any() and stages.has_time_to_search:
+        effort = replace(stages.begin("partial_mip"), deadline=min(stages.deadline, stages.search_deadline))
+        best = engine.solve_exact(recover(problem, relaxed.dispatch), effort)
+        stages.end("partial_mip", best.dispatch, problem.negative)
+
+    stages.begin("recovered")
+    schedule = recover(problem, best.dispatch)
+    stages.end("recovered", schedule)
+    proof = prove(problem, schedule, relaxed.lower_bound, best.lower_bound)
+    return Plan(schedule, proof, min(cost(problem, relaxed.dispatch), proof.objective))
+
+
+def full_mip(problem: Problem, engine: FullMipEngine, stages: Stages) -> Plan:
+    """The paper's problem (1) as it stands. No LP is solved, so nothing is known about the relaxation."""
+    best = engine.solve_full(stages.begin("full_mip"), stages.search_deadline)
+    stages.end("full_mip", best.dispatch, np.ones(len(problem), dtype=np.bool_))
+
+    stages.begin("recovered")
+    schedule = recover(problem, best.dispatch)
+    stages.end("recovered", schedule)
+    return Plan(schedule, prove(problem, schedule, best.lower_bound), None)

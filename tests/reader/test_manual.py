@@ -1,0 +1,58 @@
+"""The example and the tables of docs/price-files.md agree with the reader."""
+
+import re
+
+import pytest
+
+from ess_dispatch.config.settings import PREFIX, Settings
+from ess_dispatch.reader.formats.budget import MOST_COLUMNS, MOST_FILES, ReadLimits
+from ess_dispatch.reader.publishers.layouts import LAYOUTS
+from ess_dispatch.schema.reading import ReadOptions
+from tests.reader.synthetic import hourly, read, refusal
+from tests.shared_data import ROOT
+
+MANUAL = (ROOT / "docs" / "price-files.md").read_text(encoding="utf-8")
+
+
+def table(heading):
+    section = MANUAL.split(f"\n## {heading}\n")[1].split("\n## ")[0]
+    rows = [line.split("|")[1:-1] for line in section.splitlines() if line.startswith("|")][2:]
+    assert rows
+    return [[cell.strip(" `") for cell in row] for row in rows]
+
+
+def test_the_example_runs(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (example,) = re.findall(r"```python\n(.*?)```", MANUAL, re.S)
+    names = {}
+    exec(example, names)
+    assert names["read"].reading.selected == "Nord [ct/kWh]"
+
+
+def test_every_layout_is_listed_with_its_zone_and_unit():
+    assert [row[:3] for row in table("Layouts")] == [[each.name, each.zone or "", each.unit] for each in LAYOUTS]
+
+
+def test_every_option_is_listed():
+    assert [name for name, _ in table("Options")] == list(ReadOptions.model_fields)
+
+
+@pytest.mark.parametrize(("unit", "per_mwh", "currency"), table("Units"))
+def test_a_listed_unit_converts_as_stated(unit, per_mwh, currency):
+    series = read(hourly(1, 1, header=f"time,price ({unit})")).series
+    assert (series.price[0], series.currency or "") == (float(per_mwh), currency)
+
+
+@pytest.mark.parametrize(("text", "field", "message"), table("Errors"))
+def test_a_listed_file_is_refused_as_stated(text, field, message):
+    error = refusal(text.replace("⏎", "\n"))
+    assert error.field == field
+    assert message in error.message
+
+
+def test_the_limits_and_their_settings_are_the_real_ones():
+    limits, rows = ReadLimits(), table("Limits")
+    sizes = [f"{size // 2**20} MiB" for size in (limits.file_bytes, limits.unpacked_bytes)]
+    counts = [f"{count:,}" for count in (limits.rows, limits.periods, MOST_COLUMNS, MOST_FILES, limits.cpu_seconds)]
+    assert [default for _, default, _ in rows] == sizes + counts
+    assert {name.removeprefix(PREFIX).lower() for *_, name in rows if name} <= set(Settings.model_fields)

@@ -1,0 +1,102 @@
+"""Under a daily cycle limit, searching a few days at a time gives the full MIP's answer and a true bound."""
+
+import math
+
+import numpy as np
+import pytest
+
+from benchmarks.baseline import solve_full_mip
+from ess_dispatch import JobFailed, JobRequest
+from ess_dispatch.horizon.resolve import resolve
+from ess_dispatch.solver.answer.replay import replay
+from ess_dispatch.solver.coupled import blocks, hybrid
+from ess_dispatch.solver.coupled.blocks import Blocks
+from ess_dispatch.solver.coupled.hybrid import HybridEngine, TolledEngine
+from ess_dispatch.solver.highs.engine import HighsEngine
+from ess_dispatch.solver.method.engine import Dispatch, Effort, Outcome
+from ess_dispatch.solver.method.proof import cost
+from tests.solver.synthetic import problem_of, resized, solve_with
+
+EXACT = Effort(mip_gap=0.0, deadline=math.inf)
+
+
+def windy(seed, days=6):
+    """Three-hour periods, half of them below zero, and a budget that ends in the middle of one."""
+    random = np.random.default_rng(seed)
+    storage = {"capacity_mwh": 5, "power_mw": 1, "round_trip_efficiency": 0.7, "max_cycles_per_day": 1.7}
+    extras = [
+        {},
+        {"self_discharge_per_day": 0.2, "final_energy_mwh": "free", "final_energy_value_per_mwh": 12},
+        {"min_energy_mwh": 0.5, "initial_energy_mwh": 3, "max_charge_mw": random.choice([0, 1, 2], 8 * days).tolist()},
+        {"max_cycles_total": 1.55 * days},
+    ]
+    price = random.normal(-15, 25, 8 * days).round(1)
+    return {"storage": storage | extras[seed % 4], "market": {"price": price.tolist(), "step_minutes": 180}}
+
+
+def optimum(request):
+    return solve_full_mip(request, mip_gap=0, mip_feasibility_tolerance=1e-9).objective
+
+
+@pytest.fixture
+def steps(monkeypatch):
+    """Records each search of a block, each join, and any branching on the whole horizon."""
+    seen = []
+
+    def record(owner, name, label):
+        original = getattr(owner, name)
+        monkeypatch.setattr(owner, name, lambda *given: seen.append(label(given[0])) or original(*given))
+
+    record(Blocks, "_search", lambda _: "search")
+    record(blocks, "_joined", lambda _: "join")
+    record(HighsEngine, "solve_exact", lambda engine: "whole" if isinstance(engine, HybridEngine) else "branch")
+    return seen
+
+
+@pytest.mark.parametrize("seed", [5, 13, 15, 22, 23, 24, 25, 52, 58, 69])
+def test_blocks_prove_what_the_tolls_leave_without_branching_on_the_whole(steps, seed):
+    solution, best = solve_with(windy(seed)), optimum(windy(seed))
+    assert set(steps) == {"search", "join", "branch"}
+    assert solution.optimal
+    assert (solution.objective, solution.lower_bound) == pytest.approx((best, best), rel=1e-6)
+
+
+@pytest.mark.parametrize("size", [1e-6, 1e4])
+def test_blocks_prove_a_watt_and_ten_gigawatts_alike(steps, size):
+    solution = solve_with(resized(windy(24), size), mip_gap=0)
+    assert "search" in steps
+    assert "whole" not in steps
+    assert (solution.optimal, solution.objective / size) == (True, pytest.approx(optimum(windy(24))))
+
+
+@pytest.mark.parametrize("seed", [0, 1, 2, 4, 5, 6])
+@pytest.mark.parametrize("allowed", [math.inf, 50, 0])
+def test_at_any_prices_the_bound_is_true_and_the_schedule_is_real(seed, allowed):
+    request, random = windy(seed, days=4), np.random.default_rng(seed)
+    problem, start = problem_of(request), solve_with(request, mip_gap=0.5).schedule
+    start = Dispatch(*(np.asarray(start[name]) for name in ("charge_mw", "discharge_mw", "energy_mwh")))
+    cut = Blocks(problem, random.normal(-15, 10, len(problem) - 1), TolledEngine)
+    found = cut.improve(start, random.uniform(0, 10, 4), allowed, EXACT)
+    assert -math.inf < found.lower_bound <= optimum(request) + 1e-7
+    assert cost(problem, found.dispatch) <= cost(problem, start) + 1e-7
+    checked = JobRequest.model_validate(request)
+    replay(checked.storage, resolve(checked, {}).timeline, found.dispatch)
+
+
+def test_blocks_improve_a_schedule_even_if_no_lp_with_fixed_modes_is_solved(monkeypatch):
+    request = windy(4)
+    monkeypatch.setattr(HybridEngine, "solve_with_modes", lambda *arguments: None)
+    monkeypatch.setattr(HighsEngine, "solve_exact", lambda self, start, effort: Outcome(start, -math.inf))
+    with_blocks = solve_with(request)
+    monkeypatch.setattr(hybrid, "BLOCK_ROUNDS", 0)
+    assert with_blocks.objective < solve_with(request).objective - 1
+
+
+def test_branching_on_the_whole_takes_over_if_the_blocks_fail(steps, monkeypatch):
+    def fail(problem):
+        raise JobFailed("HiGHS stopped", "solver_error")
+
+    monkeypatch.setattr(hybrid, "TolledEngine", fail)
+    solution = solve_with(windy(5))
+    assert (steps[0], steps[-1]) == ("search", "whole")
+    assert (solution.optimal, solution.objective) == (True, pytest.approx(optimum(windy(5))))
