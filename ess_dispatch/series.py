@@ -1,4 +1,4 @@
-"""A run of periods, and a price for each."""
+"""A run of periods, and a price or a power for each."""
 
 from dataclasses import dataclass, replace
 from datetime import datetime
@@ -54,3 +54,11 @@ class PriceSeries:
     timeline: Timeline
     price: Floats
     currency: str | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class PowerSeries:
+    """The mean power, in MW, over each period of `timeline`."""
+
+    timeline: Timeline
+    power_mw: Floats
