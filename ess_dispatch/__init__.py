@@ -11,7 +11,7 @@ from ess_dispatch.errors import DispatchError, FieldError, Infeasible, InvalidIn
 if TYPE_CHECKING:
     from ess_dispatch.client.client import Client
     from ess_dispatch.client.errors import AccessDenied, NotFound, ServiceError, ServiceUnavailable
-    from ess_dispatch.reader.reader import read_prices
+    from ess_dispatch.reader.reader import read_power, read_prices
     from ess_dispatch.schema.request import JobRequest
     from ess_dispatch.schema.resources import Batch, Job, Series
     from ess_dispatch.schema.result import Result, Solution
@@ -37,6 +37,7 @@ __all__ = [
     "ServiceUnavailable",
     "Solution",
     "Table",
+    "read_power",
     "read_prices",
     "solve",
 ]
@@ -55,6 +56,7 @@ _HOMES = {
     "ServiceUnavailable": "client.errors",
     "Solution": "schema.result",
     "Table": "table",
+    "read_power": "reader.reader",
     "read_prices": "reader.reader",
     "solve": "solver.run",
 }

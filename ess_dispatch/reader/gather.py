@@ -1,7 +1,7 @@
-"""Gather the sheets that hold prices into tables, joining those that share a header."""
+"""Gather the sheets that hold a series into tables, joining those that share a header."""
 
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -10,22 +10,19 @@ from ess_dispatch.errors import invalid
 from ess_dispatch.reader.formats.budget import Budget
 from ess_dispatch.reader.formats.sheet import Sheet
 from ess_dispatch.reader.formats.unpack import named
-from ess_dispatch.reader.publishers.layouts import RESHAPERS, Layout, recognise
+from ess_dispatch.reader.publishers.layouts import RESHAPERS, recognise
 from ess_dispatch.reader.tables.frame import Frame, as_mask, is_missing
 from ess_dispatch.reader.tables.header import find_table
 from ess_dispatch.reader.tables.unpivot import unrolled
-from ess_dispatch.reader.times.columns import TimeColumns, find_time_columns
+from ess_dispatch.reader.times.columns import find_time_columns
+from ess_dispatch.reader.times.joining import NOUNS
 from ess_dispatch.reader.times.zones import zone_in
-from ess_dispatch.reader.values.selection import SEPARATOR, names_a_price, price_columns
+from ess_dispatch.reader.values.candidates import candidates, names_its_kind
+from ess_dispatch.reader.values.names import SEPARATOR
+from ess_dispatch.reader.values.part import FoundTable
 from ess_dispatch.reader.words.spelling import folded
 from ess_dispatch.reader.words.units import find_unit
-
-
-@dataclass(frozen=True)
-class PriceTable:
-    frame: Frame
-    layout: Layout
-    times: TimeColumns
+from ess_dispatch.schema.reading import SeriesKind
 
 
 def choose_sheets(sheets: list[Sheet], wanted: str | None) -> tuple[list[Sheet], str | None]:
@@ -43,8 +40,9 @@ def _names(sheet: Sheet) -> set[str]:
     return {label, label.rpartition("sheet ")[2], label.rpartition(".")[0]}
 
 
-def gather(sheets: Sequence[Sheet], budget: Budget, warnings: list[str]) -> list[PriceTable]:
-    """The tables most like prices. Notes and other data that came with them are left out, with a warning."""
+def gather(sheets: Sequence[Sheet], kind: SeriesKind, budget: Budget, warnings: list[str]) -> list[FoundTable]:
+    """The tables most like the kind wanted. Notes and other data that came with them are left out, with a warning."""
+    noun = NOUNS[kind]
     groups: dict[Hashable, list[Frame]] = {}
     for sheet in sheets:
         budget.check_time()
@@ -53,18 +51,18 @@ def gather(sheets: Sequence[Sheet], budget: Budget, warnings: list[str]) -> list
             groups.setdefault(_signature(frame), []).append(frame)
     if not groups:
         label = sheets[0].label if len(sheets) == 1 else ""
-        raise invalid("file", named(label, "has no rows of prices; give a time and a price in each row"))
+        raise invalid("file", named(label, f"has no rows of {noun}s; give a time and a {noun} in each row"))
     tables, ranks = [], []
     for frames in groups.values():
         budget.check_time()
         frame = Frame.join(frames)
         tables.append(_table(unrolled(frame, budget) or frame))
-        ranks.append(_rank(tables[-1]))
+        ranks.append(_rank(tables[-1], kind))
     kept = [table for table, rank in zip(tables, ranks, strict=True) if rank == max(ranks)]
     used = {label for table in kept for label in table.frame.places.labels}
     if left := [sheet.label for sheet in sheets if sheet.label not in used]:
         more = f" and {len(left) - 5} more" if len(left) > 5 else ""
-        warnings.append(f"left out {', '.join(left[:5])}{more}, where no table of times and prices was found")
+        warnings.append(f"left out {', '.join(left[:5])}{more}, where no table of times and {noun}s was found")
     return kept
 
 
@@ -75,7 +73,7 @@ def _signature(frame: Frame) -> Hashable:
     return header, stated, frame.origin.format, frame.origin.delimiter, frame.origin.zone
 
 
-def _table(frame: Frame) -> PriceTable:
+def _table(frame: Frame) -> FoundTable:
     layout = recognise(frame)
     if layout.names:
         names = [*layout.names, *[""] * len(frame.columns)]
@@ -85,7 +83,7 @@ def _table(frame: Frame) -> PriceTable:
         frame = _without_captions(frame, times.stamp)
         if any(at is not None for at in (times.clock, times.hour, times.period)):
             frame = _with_every_date(frame, times.stamp)
-    return PriceTable(frame, layout, times)
+    return FoundTable(frame, layout, times)
 
 
 def _without_captions(frame: Frame, stamp: int) -> Frame:
@@ -108,7 +106,7 @@ def _with_every_date(frame: Frame, stamp: int) -> Frame:
     return replace(frame, columns=[replace(each, cells=cells) if each is column else each for each in frame.columns])
 
 
-def _rank(table: PriceTable) -> tuple[bool, ...]:
-    likely, _ = price_columns(table.frame, table.times, table.layout)
-    by_name = bool(table.layout.name != "plain" or any(map(names_a_price, likely)))
+def _rank(table: FoundTable, kind: SeriesKind) -> tuple[bool, ...]:
+    likely, _ = candidates(table.frame, table.times, table.layout, kind)
+    by_name = bool(table.layout.name != "plain" or any(names_its_kind(column, kind) for column in likely))
     return bool(likely), table.times.dated, by_name

@@ -1,4 +1,4 @@
-"""What a user may say about a price file, and the account of how it was read."""
+"""What a user may say about a file of prices or power, and the account of how it was read."""
 
 from datetime import date
 from typing import Annotated, Any, Literal
@@ -7,20 +7,23 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 
 from ess_dispatch.clock import zone_name
 
+SeriesKind = Literal["price", "power"]
+
 
 def _as_text(value: Any) -> Any:
     return value.isoformat() if isinstance(value, date) else value
 
 
 class ReadOptions(BaseModel):
-    """What a price file does not say about itself."""
+    """What a file does not say about itself."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, coerce_numbers_to_str=True)
 
     select: str | None = Field(
         None,
         max_length=500,
-        description="The column, zone or node to read, where the file holds several. Any case; a unique part will do.",
+        description="The column, zone, node or channel to read, where the file holds several. Any case; a unique part "
+        "will do. For power, `net` is import less export.",
     )
     timezone: Annotated[str, AfterValidator(zone_name)] | None = Field(
         None,
@@ -28,26 +31,33 @@ class ReadOptions(BaseModel):
         "and is the clock of any times whose zone the file does not state.",
     )
     unit: str | None = Field(
-        None, max_length=40, description="The unit of the file's prices, such as EUR/MWh, ct/kWh or p/kWh."
+        None,
+        max_length=40,
+        description="The unit in the file: EUR/MWh, ct/kWh and the like for prices; W, kW, MW, kWh or "
+        "`kWh counter` for power.",
     )
     stamps: Literal["start", "end"] | None = Field(
         None, description="Whether each time marks the start of its period or the end."
     )
-    fill: Literal["previous", "linear"] | None = Field(
+    fill: Literal["previous", "linear", "zero"] | None = Field(
         None,
-        description="Fill missing prices with the one before, or along a straight line. Otherwise they are refused.",
+        description="Fill missing values with the one before, along a straight line, or for power with zero. "
+        "Otherwise they are refused.",
     )
     date_order: Literal["dmy", "mdy"] | None = Field(
         None, description="Whether 01/02/2024 has the day first (dmy) or the month (mdy)."
     )
     decimal: Literal["point", "comma"] | None = Field(
-        None, description="The decimal mark, where a price such as 1,234 could be read both ways."
+        None, description="The decimal mark, where a number such as 1,234 could be read both ways."
     )
     step_minutes: float | None = Field(
         None, ge=1 / 60, le=366 * 24 * 60, description="The length of a period, where the file's times do not show it."
     )
     start: Annotated[str, BeforeValidator(_as_text), Field(max_length=40)] | None = Field(
-        None, description="When the first period starts, in ISO 8601, for prices with no times."
+        None, description="When the first period starts, in ISO 8601, for a file with no times."
+    )
+    year: int | None = Field(
+        None, ge=1900, le=2198, description="The year in which to lay a typical year, whose dates have none."
     )
     encoding: str | None = Field(
         None, max_length=40, description="The text encoding, such as cp1250, where it is not detected correctly."
@@ -63,20 +73,20 @@ class ReadOptions(BaseModel):
 
 
 class Reading(BaseModel):
-    """How a price file was read."""
+    """How a file was read."""
 
     layout: str = Field(description="The publisher's layout that was recognised, or `plain`.")
-    format: str = Field(description="csv, xlsx, json or parquet; `zip of csv` and the like for an archive.")
+    format: str = Field(description="csv, xlsx, json, xml or parquet; `zip of csv` and the like for an archive.")
     files: int = Field(1, description="How many files were joined, counting those inside archives.")
     encoding: str | None = Field(None, description="The text encoding.")
-    columns: list[str] = Field(description="The time columns that were used, then the price column.")
+    columns: list[str] = Field(description="The time columns that were used, then the column of values.")
     selected: str | None = Field(None, description="The column, zone or node that was read.")
     choices: list[str] = Field([], description="The others that `select` could name; at most 200.")
     timezone: str = Field(description="The series' time zone, which sets its calendar days.")
     timezone_source: str = Field("", description="Where that zone came from.")
-    unit: str = Field(description="The unit of the prices in the file. The series is per MWh.")
+    unit: str = Field(description="The unit in the file. A series of prices is per MWh, and one of power in MW.")
     unit_source: str = Field("", description="Where that unit came from: `option`, `file`, `layout` or `assumed`.")
     stamps: Literal["start", "end"] | None = Field(None, description="Which end of its period each time marks.")
     date_order: Literal["dmy", "mdy"] | None = Field(None, description="For dates that do not start with the year.")
-    decimal: Literal["point", "comma"] | None = Field(None, description="The decimal mark of prices written as text.")
-    filled: int = Field(0, description="How many periods got their price from `fill`.")
+    decimal: Literal["point", "comma"] | None = Field(None, description="The decimal mark of numbers written as text.")
+    filled: int = Field(0, description="How many periods got their value from `fill`.")

@@ -1,4 +1,4 @@
-"""Builders of synthetic price files. Every price in these tests is made up."""
+"""Builders of synthetic files. Every number in these tests is made up."""
 
 import io
 import zipfile
@@ -16,10 +16,10 @@ from ess_dispatch.reader.reader import read_files
 from ess_dispatch.schema.reading import ReadOptions
 
 
-def read(*contents, limits=None, **options):
+def read(*contents, limits=None, kind="price", **options):
     """Each content is text or bytes. The files are named a, b, c and so on."""
     files = [(chr(97 + at), each.encode() if isinstance(each, str) else each) for at, each in enumerate(contents)]
-    return read_files(files, ReadOptions(**options), limits or ReadLimits())
+    return read_files(files, ReadOptions(**options), limits or ReadLimits(), kind)
 
 
 def refusal(*contents, **options):
@@ -32,6 +32,10 @@ def refusal(*contents, **options):
 
 def prices(*contents, **options):
     return read(*contents, **options).series.price.tolist()
+
+
+def kilowatts(*contents, **options):
+    return (read(*contents, kind="power", **options).series.power_mw * 1000).round(9).tolist()
 
 
 def utc(text):

@@ -110,5 +110,5 @@ def _too_big(limits: ReadLimits) -> InvalidInput:
     return invalid(
         "file",
         f"cannot be opened within {_memory_cap(limits) // 2**20:,} MiB and {limits.cpu_seconds} seconds; "
-        "delete any stray cells far from the table, or save the prices as CSV",
+        "delete any stray cells far from the table, or save it as CSV",
     )

@@ -38,7 +38,7 @@ def as_utf8(source: Source, encoding: str | None) -> tuple[bytes, str]:
     recoded = recoded.removeprefix(codecs.BOM_UTF8).rstrip(b"\x00\x1a")
     if (nul := recoded.find(b"\x00")) >= 0:
         line = recoded.count(b"\n", 0, nul) + 1
-        message = f"is not text, xlsx, Parquet or zip: line {line} has a NUL byte; remove it, or save the prices as CSV"
+        message = f"is not text, xlsx, Parquet or zip: line {line} has a NUL byte; remove it, or save the file as CSV"
         raise invalid("file", named(source.name, message))
     if fence := re.match(rb"\s{0,20}```\w{0,20}", recoded):
         recoded = recoded[fence.end() :].rstrip().removesuffix(b"```")

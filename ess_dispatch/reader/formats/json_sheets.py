@@ -1,4 +1,4 @@
-"""Find the table in a JSON document: records, parallel lists, rows, or a map from time to price."""
+"""Find the table in a JSON document: records, parallel lists, rows, or a map from time to value."""
 
 import json
 import re
@@ -34,9 +34,9 @@ def json_sheets(label: str, text: bytes, encoding: str, budget: Budget) -> list[
     for table in _tables(_parse(label, text), "", [], 0):
         tables.append(table)
         if len(tables) > _MOST_TABLES:
-            raise invalid("file", named(label, f"holds more than {_MOST_TABLES} lists; put the prices in one"))
+            raise invalid("file", named(label, f"holds more than {_MOST_TABLES} lists; put the values in one"))
     if not tables:
-        raise invalid("file", named(label, "holds no list of prices; give a list of objects with a time and a price"))
+        raise invalid("file", named(label, "holds no list of values; give a list of records with a time and a value"))
     sheets = []
     for path, table, notes in tables:
         names, columns = _columns(table, budget)
@@ -63,7 +63,7 @@ def _parse(label: str, text: bytes) -> Any:
         if re.match(r"[\]}]", body[error.pos :]) and body[: error.pos].rstrip().endswith(","):
             problem += "; remove the comma after the last item"
     except RecursionError:
-        problem = "is nested too deeply to be a price file"
+        problem = "is nested too deeply to hold a table"
     except ValueError:
         problem = "holds a number with thousands of digits"
     raise invalid("file", named(label, problem))
@@ -113,7 +113,7 @@ def _parallel_lists(value: dict[str, Any]) -> dict[str, list[Any]]:
         if any(map(_is_records, value.values())):
             return {}
         lengths = ", ".join(f"{shown(key)} has {len(inner):,}" for key, inner in list(data.items())[:6])
-        raise invalid("file", f"its lists differ in length ({lengths}); give one price for each time")
+        raise invalid("file", f"its lists differ in length ({lengths}); give one value for each time")
     length = len(next(iter(data.values()), ()))
     return {key: inner for key, inner in lists.items() if len(inner) == length}
 

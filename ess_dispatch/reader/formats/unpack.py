@@ -33,9 +33,9 @@ _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, NotImplementedErro
 
 
 def unpack(files: Sequence[tuple[str, bytes]], budget: Budget) -> Iterator[Source]:
-    """Every file that may hold prices. Its format is `text` until it has been decoded."""
+    """Every file that may hold a table. Its format is `text` until it has been decoded."""
     if not files:
-        raise invalid("file", "is required: give at least one price file")
+        raise invalid("file", "is required: give at least one file")
     if sum(len(data) for _, data in files) > budget.limits.file_bytes:
         raise invalid("file", f"is larger than {budget.limits.file_bytes:,} bytes; zip it, or keep only what you need")
     for number, (name, data) in enumerate(files, 1):
@@ -86,7 +86,7 @@ def _open_zip(name: str, data: bytes, budget: Budget, inside: tuple[str, ...]) -
             yield Source(name, data, workbook, inside[0] if inside else None)
             return
         if not entries:
-            raise invalid("file", named(name, "is a zip with no price files in it"))
+            raise invalid("file", named(name, "is a zip with no data files in it"))
         short_names = {PurePosixPath(entry.filename).name for entry in entries}
         for entry in sorted(entries, key=lambda entry: entry.filename):
             unique = len(short_names) == len(entries)
@@ -117,5 +117,5 @@ def _inflate(name: str, data: bytes, budget: Budget) -> bytes:
 
 def _check_shrinking(name: str, packed: int, unpacked: int) -> None:
     if unpacked > max(_SMALL, _MOST_SHRINKING * packed):
-        message = f"unpacks to more than {_MOST_SHRINKING} times its size, as no price file does; send the prices alone"
+        message = f"unpacks to more than {_MOST_SHRINKING} times its size, as no real series does; send the table alone"
         raise invalid("file", named(name, message))

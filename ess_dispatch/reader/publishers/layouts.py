@@ -12,11 +12,14 @@ from typing import Literal
 from ess_dispatch.reader.formats.sheet import Sheet
 from ess_dispatch.reader.publishers import omie
 from ess_dispatch.reader.tables.frame import Column, Frame
+from ess_dispatch.schema.reading import SeriesKind
 
 
 @dataclass(frozen=True)
 class Layout:
     name: str
+    # What its files hold, or None for either.
+    kind: SeriesKind | None = "price"
     # It is recognised by a column for each of `needs`, a `title` above the table, and a `first_row` of data.
     needs: tuple[str, ...] = ()
     title: str = ""
@@ -24,8 +27,10 @@ class Layout:
     # Names for the columns of a file that has no header.
     names: tuple[str, ...] = ()
     # The columns that `select` chooses among, and those that tell zones or nodes apart.
-    price: str = ""
+    values: str = ""
     keys: tuple[str, ...] = ()
+    # Further columns that `select` may name, which hold prices per MW and hour.
+    reserves: str = ""
     # The rows to read: a column's pattern, and the pattern of its cells there.
     only: dict[str, str] = field(default_factory=dict)
     # The market's zone. It is also the clock of times that state none.
@@ -37,24 +42,30 @@ class Layout:
     step: int | None = None
     # Whether an hourly price may sit on the first of four rows, with the other three empty.
     sparse_hours: bool = False
+    # Whether a row stands for the whole hour that holds its time.
+    within_the_hour: bool = False
+    # Whether rows are blocks of hours, which the series gives hour by hour.
+    blocks: bool = False
+    # Whether energy that keeps rising is a running total, whatever its name.
+    counters: bool = False
 
 
-PLAIN = Layout("plain")
+PLAIN = Layout("plain", kind=None)
 _CET = "Europe/Berlin"
 _EASTERN = "America/New_York"
 
 LAYOUTS = (
-    Layout("ess-dispatch", needs=("start", "hours", "price")),
+    Layout("ess-dispatch", kind=None, needs=("start", "hours", "price|power mw")),
     Layout(
         "ENTSO-E",
         needs=("mtu.*", "area", "day ahead price.*"),
-        price="day ahead price.*",
+        values="day ahead price.*",
         keys=("area", "sequence"),
         zone=_CET,
         date_order="dmy",
     ),
     Layout(
-        "ENTSO-E (old)", needs=("mtu.*", "day ahead price.*"), price="day ahead price.*", zone=_CET, date_order="dmy"
+        "ENTSO-E (old)", needs=("mtu.*", "day ahead price.*"), values="day ahead price.*", zone=_CET, date_order="dmy"
     ),
     Layout(
         "SMARD",
@@ -66,7 +77,7 @@ LAYOUTS = (
     Layout(
         "Energy-Charts",
         needs=(r"(date|datum) (gmt|utc|mez|mesz|cet|cest)\d*", "(day ahead|intraday) (auction|auktion|cont|kont).*"),
-        price="(day ahead|intraday).*",
+        values="(day ahead|intraday).*",
         zone=_CET,
         unit="EUR/MWh",
     ),
@@ -74,7 +85,7 @@ LAYOUTS = (
     Layout(
         "AEMO",
         needs=("region|region id", "settlement date", "rrp"),
-        price="rrp",
+        values="rrp",
         keys=("region|region id",),
         only={"intervention": "0"},
         zone="+10:00",
@@ -85,7 +96,7 @@ LAYOUTS = (
     Layout(
         "ERCOT",
         needs=("delivery date", "settlement point price"),
-        price="settlement point price",
+        values="settlement point price",
         keys=("settlement point( name)?", "settlement point type"),
         zone="America/Chicago",
         unit="USD/MWh",
@@ -95,7 +106,7 @@ LAYOUTS = (
     Layout(
         "CAISO",
         needs=("interval start time gmt", "node"),
-        price="mw|prc|value",
+        values="mw|prc|value",
         keys=("node", "market run id"),
         only={"lmp type": "lmp"},
         zone="America/Los_Angeles",
@@ -104,7 +115,7 @@ LAYOUTS = (
     Layout(
         "NYISO",
         needs=("time stamp", "name", "lbmp.*"),
-        price="lbmp.*",
+        values="lbmp.*",
         keys=("name",),
         zone=_EASTERN,
         unit="USD/MWh",
@@ -114,7 +125,7 @@ LAYOUTS = (
     Layout(
         "NYISO custom report",
         needs=(".*time stamp|eastern date hour", ".*(zonal|gen|generator) lbmp"),
-        price=".*lbmp",
+        values=".*lbmp",
         keys=("(zone|gen|generator) name",),
         zone=_EASTERN,
         unit="USD/MWh",
@@ -123,7 +134,7 @@ LAYOUTS = (
     Layout(
         "PJM",
         needs=("datetime beginning (utc|ept)", "total lmp.*"),
-        price="total lmp.*",
+        values="total lmp.*",
         keys=("pnode name", "pnode id"),
         only={"row is current": "true|1"},
         zone=_EASTERN,
@@ -144,7 +155,7 @@ LAYOUTS = (
     Layout(
         "Octopus API",
         needs=("valid from", "value (inc|exc) vat"),
-        price="value (inc|exc) vat",
+        values="value (inc|exc) vat",
         keys=("payment method",),
         zone="Europe/London",
         unit="p/kWh",
@@ -152,7 +163,7 @@ LAYOUTS = (
     Layout(
         "Elexon",
         needs=("settlement date", "settlement period", "system (sell|buy) price"),
-        price="system (sell|buy) price",
+        values="system (sell|buy) price",
         zone="Europe/London",
         unit="GBP/MWh",
         date_order="dmy",
@@ -167,7 +178,7 @@ LAYOUTS = (
         unit="MWh",
         date_order="dmy",
     ),
-    Layout("aWATTar", needs=("start timestamp", "market price"), price="market price", zone="Europe/Vienna"),
+    Layout("aWATTar", needs=("start timestamp", "market price"), values="market price", zone="Europe/Vienna"),
 )
 
 # Sheets that are not a table of periods. Each function returns one that is, or None for a sheet that is not its own.

@@ -32,6 +32,10 @@ class Column:
     def label(self) -> str:
         return self.name or f"column {self.position + 1}"
 
+    @property
+    def heading(self) -> str:
+        return f"{self.name} {self.detail}"
+
     @cached_property
     def words(self) -> str:
         return words(self.name)

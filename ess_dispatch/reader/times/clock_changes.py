@@ -51,7 +51,7 @@ def _second_pass(wall: Ints, rows: Ints, high: int, places: Places, warnings: li
     times = wall[rows][::direction]
     if np.ptp(rows) >= 2 * len(rows) + 12:
         when = local_text(times[0], "UTC")
-        warnings.append(f"{places.name(rows[0])}: {when} occurs twice and the rows are in no order; check both prices")
+        warnings.append(f"{places.name(rows[0])}: {when} occurs twice and the rows are in no order; check both rows")
     steps_back = np.flatnonzero(np.diff(times) <= 0)
     if len(steps_back) == 1:
         second = np.arange(len(times)) > steps_back[0]
@@ -63,9 +63,9 @@ def _second_pass(wall: Ints, rows: Ints, high: int, places: Places, warnings: li
     return np.asarray(second[::direction])
 
 
-def unzoned_change(wall: Ints, priced: Bools, places: Places, fixed: str) -> InvalidInput | None:
+def unzoned_change(wall: Ints, known: Bools, places: Places, fixed: str) -> InvalidInput | None:
     """The request for a zone, if times on a `fixed` clock skip or repeat an hour just when some market's clocks do."""
-    rows = np.flatnonzero(priced)
+    rows = np.flatnonzero(known)
     rows = rows[np.argsort(wall[rows], kind="stable")]
     ordered = wall[rows]
     gaps = np.diff(ordered)

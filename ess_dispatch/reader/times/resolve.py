@@ -2,32 +2,37 @@
 
 import re
 from dataclasses import dataclass
-from datetime import datetime
 
 import numpy as np
 
 from ess_dispatch.arrays import Bools, Floats, Ints
-from ess_dispatch.clock import MINUTE_US, to_micros, to_utc, zone_name
-from ess_dispatch.errors import InvalidInput, invalid
+from ess_dispatch.clock import MINUTE_US, zone_name
+from ess_dispatch.errors import invalid
 from ess_dispatch.reader.publishers.layouts import Layout, matching
-from ess_dispatch.reader.tables.frame import Column, Frame
-from ess_dispatch.reader.tables.numbers import read_numbers
+from ess_dispatch.reader.tables.frame import Frame
 from ess_dispatch.reader.times.clock_changes import to_instants, unzoned_change
 from ess_dispatch.reader.times.columns import TimeColumns
-from ess_dispatch.reader.times.joining import Periods, check_span, in_order
-from ess_dispatch.reader.times.parsing import Order, StampReader
-from ess_dispatch.reader.times.steps import last_on_the_calendar, lengths_from_gaps, mend_stated, unrounded
+from ess_dispatch.reader.times.joining import NOUNS, Periods, in_order
+from ess_dispatch.reader.times.parsing import Order, StampReader, Stamps
+from ess_dispatch.reader.times.steps import (
+    are_uneven,
+    last_on_the_calendar,
+    lengths_from_gaps,
+    lengths_held,
+    mend_stated,
+)
+from ess_dispatch.reader.times.typical import standard_offset, with_leap_day
+from ess_dispatch.reader.times.undated import stated_hours, undated
 from ess_dispatch.reader.times.wall_clock import Side, WallTimes, read_wall_times
 from ess_dispatch.reader.times.zones import changes, fixed_zone, local_text, zone_in, zone_with_offsets
-from ess_dispatch.reader.words.cells import Kind
 from ess_dispatch.reader.words.spelling import DAY_US, HOUR_US
-from ess_dispatch.schema.reading import ReadOptions
+from ess_dispatch.schema.reading import ReadOptions, SeriesKind
 from ess_dispatch.schema.validation import shown
 
 
 @dataclass(frozen=True)
 class Timing:
-    """`dated` is false for prices with no times, whose periods then start from 0."""
+    """`dated` is false for values with no times, whose periods then start from 0. `uneven` times keep to no step."""
 
     periods: Periods
     zone: str
@@ -35,37 +40,52 @@ class Timing:
     side: Side | None = None
     date_order: Order | None = None
     dated: bool = True
+    uneven: bool = False
 
 
 def resolve(
-    frame: Frame, times: TimeColumns, price: Floats, layout: Layout, options: ReadOptions, warnings: list[str]
+    frame: Frame,
+    times: TimeColumns,
+    values: Floats,
+    kind: SeriesKind,
+    layout: Layout,
+    options: ReadOptions,
+    warnings: list[str],
 ) -> Timing:
     reader = StampReader(frame.places, options.date_order, layout.date_order, warnings)
     step = round(options.step_minutes * MINUTE_US) if options.step_minutes else None
     if not times.dated:
-        return _undated(frame, times, price, reader, step, options)
+        periods, zone, source = undated(frame, times, values, kind, reader, step, options, warnings)
+        return Timing(periods, zone, source, dated=bool(options.start or options.year))
     if options.start:
-        raise invalid("start", "is only for prices with no times, and this file has its own; leave it out")
+        raise invalid("start", "is only for a file with no times, and this one has its own; leave it out")
     step = step or (layout.step and layout.step * MINUTE_US)
     stated, source = _stated_clock(frame, times, layout, options)
     clock = stated or options.timezone
+    if options.year and clock:
+        clock = fixed_zone(standard_offset(clock, options.year))
     wall = read_wall_times(frame, times, reader, clock, options.stamps, step)
-    side = wall.side or options.stamps or wall.hint or _usual_side(layout, wall.stamps.wall)
+    side = wall.side or options.stamps or wall.hint or _usual_side(layout, wall.stamps, kind, warnings)
     if options.stamps and options.stamps != side:
         warnings.append(f"stamps={options.stamps} was not used: the file shows that its times mark the {side}")
     if not clock and not wall.stamps.stated.all():
-        _allow_no_zone(wall, price, frame, warnings)
-    elif source == "header" and _is_local_after_all(wall, price, frame, stated, options):
+        _allow_no_zone(wall, values, frame, warnings)
+    elif source == "header" and _is_local_after_all(wall, values, frame, stated, options):
         clock, stated = options.timezone, None
     instants, skipped = to_instants(wall, clock or "UTC", side == "end", frame.places, warnings)
-    _refuse_skipped(wall, skipped & ~np.isnan(price), frame, clock, bool(stated))
+    _refuse_skipped(wall, skipped & ~np.isnan(values), frame, NOUNS[kind], clock, bool(stated))
     zone, source = _series_zone(frame, times, reader, wall, instants, (stated, source), layout, options, warnings)
 
     real = np.flatnonzero(~skipped)
-    rows = real[in_order(instants[real], price[real], frame.places[real], zone, warnings)]
+    rows = real[in_order(instants[real], values[real], frame.places[real], kind, zone, warnings)]
     instants, places = instants[rows], frame.places[rows]
+    if kind == "power" and times.hours is None and wall.length is None and are_uneven(instants):
+        # The last stamp of a period that ends is the first of the next, so only the values move.
+        held = np.append(values[rows][1:], np.nan) if side == "end" else values[rows]
+        periods = Periods(instants, lengths_held(instants, held), held, places, kind)
+        return Timing(periods, zone, source, "start", reader.order, uneven=True)
     if times.hours is not None:
-        length = _hours(frame.columns[times.hours], frame, options)[rows]
+        length = stated_hours(frame.columns[times.hours], frame, options)[rows]
     elif wall.length is None:
         length = lengths_from_gaps(instants, side == "end", step, places)
         if length[-1] >= DAY_US and side == "start":
@@ -76,7 +96,12 @@ def resolve(
         )
     elif (length := wall.length[rows]).min() <= 0:
         raise invalid("file", f"{places.name(0)}: the period does not end after it starts; correct its times")
-    periods = Periods(instants - length if side == "end" else instants, length, price[rows], places)
+    start = instants - length if side == "end" else instants
+    if layout.within_the_hour:
+        start = start // HOUR_US * HOUR_US
+    periods = Periods(start, length, values[rows], places, kind)
+    if options.year:
+        periods = with_leap_day(periods, clock or "UTC", options.year, True, warnings)
     return Timing(periods, zone, source, side, reader.order)
 
 
@@ -101,36 +126,52 @@ def _is_about_the_zone(note: str) -> bool:
     return "zone" in note.lower() or not re.search(r"(?<![-+\d])\d\d?:\d\d", note)
 
 
-def _usual_side(layout: Layout, wall: Ints) -> Side:
+def _usual_side(layout: Layout, stamps: Stamps, kind: SeriesKind, warnings: list[str]) -> Side:
+    wall = stamps.wall
     if layout.stamps == "end below an hour":
         return "end" if (wall % HOUR_US).any() else "start"
-    return layout.stamps or "start"
+    if layout.stamps or layout.name != "plain" or len(wall) < 3:
+        return layout.stamps or "start"
+    first, second = np.partition(wall, 1)[:2]
+    step = second - first
+    if not 0 < step <= HOUR_US or first % DAY_US != step or (wall.max() % DAY_US and kind == "price"):
+        return "start"
+    # Hourly prices from 01:00 to midnight may as well be whole days on another market's clock.
+    if wall.max() % DAY_US or (step == HOUR_US and (kind == "price" or stamps.stated.any())):
+        warnings.append("the times begin one step after midnight, and were read as starts; pass stamps=end if ends")
+        return "start"
+    warnings.append(
+        "the times run from one step after midnight to midnight, so were read as ends; or pass stamps=start"
+    )
+    return "end"
 
 
-def _allow_no_zone(wall: WallTimes, price: Floats, frame: Frame, warnings: list[str]) -> None:
+def _allow_no_zone(wall: WallTimes, values: Floats, frame: Frame, warnings: list[str]) -> None:
     if (stated := wall.stamps.stated).any():
         bare, full = frame.places.name(int(stated.argmin())), frame.places.name(int(stated.argmax()))
         raise invalid("timezone", f"{bare} has no UTC offset although {full} has; pass timezone, or add the offset")
-    if change := unzoned_change(wall.stamps.wall, ~np.isnan(price), frame.places, "UTC"):
+    if change := unzoned_change(wall.stamps.wall, ~np.isnan(values), frame.places, "UTC"):
         raise change
     warnings.append("the file names no time zone, so its times were read as given, in UTC; pass timezone to set one")
 
 
-def _is_local_after_all(wall: WallTimes, price: Floats, frame: Frame, stated: str | None, options: ReadOptions) -> bool:
+def _is_local_after_all(
+    wall: WallTimes, values: Floats, frame: Frame, stated: str | None, options: ReadOptions
+) -> bool:
     """Whether times change their clock under a header that gives one offset. If so, only `timezone` can say whose."""
     if not stated or stated[0] not in "+-" or wall.stamps.stated.any():
         return False
-    change = unzoned_change(wall.stamps.wall, ~np.isnan(price), frame.places, stated)
+    change = unzoned_change(wall.stamps.wall, ~np.isnan(values), frame.places, stated)
     if change and not options.timezone:
         raise change
     return change is not None
 
 
-def _refuse_skipped(wall: WallTimes, wrong: Bools, frame: Frame, clock: str | None, stated: bool) -> None:
+def _refuse_skipped(wall: WallTimes, wrong: Bools, frame: Frame, noun: str, clock: str | None, stated: bool) -> None:
     if wrong.any():
         at = int(wrong.argmax())
         when = local_text(wall.stamps.wall[at], "UTC")
-        message = f"{frame.places.name(at)}: has a price for {when}, which clocks in {clock} skipped; delete such rows"
+        message = f"{frame.places.name(at)}: has a {noun} for {when}, which clocks in {clock} skipped; delete such rows"
         advice = "or if the file's clock never changes, pass its offset as timezone, such as +01:00"
         raise invalid("file" if stated else "timezone", f"{message}, {advice}")
 
@@ -171,62 +212,3 @@ def _series_zone(
     if layout.zone:
         return layout.zone, "layout"
     return "UTC", "file" if clock or wall.stamps.stated.all() else "assumed"
-
-
-def _hours(column: Column, frame: Frame, options: ReadOptions) -> Ints:
-    hours = read_numbers(column, frame, options.decimal).values
-    if (wrong := np.flatnonzero(~((hours >= 1 / 3601) & (hours <= 366 * 24)))).size:
-        message = f"{shown(column.text(wrong[0]))} is not a period's length in hours; give from a second to a year"
-        raise invalid("file", f"{frame.places.name(wrong[0])}: {message}")
-    return unrounded(hours * HOUR_US)
-
-
-def _undated(
-    frame: Frame, times: TimeColumns, price: Floats, reader: StampReader, step: int | None, options: ReadOptions
-) -> Timing:
-    """Prices in the order given, each as long as the file or the user says."""
-    if times.hours is not None:
-        length = _hours(frame.columns[times.hours], frame, options)
-    elif step := step or _step_of_clock(frame, times, reader):
-        length = np.full(len(price), step)
-    else:
-        raise _no_times(frame)
-    check_span(length.astype(np.float64))
-    first, zone, source = _start(options)
-    periods = Periods(first + np.cumsum(length) - length, length, price, frame.places)
-    return Timing(periods, zone, source, dated=options.start is not None)
-
-
-def _step_of_clock(frame: Frame, times: TimeColumns, reader: StampReader) -> int | None:
-    if times.clock is None:
-        return None
-    column = frame.columns[times.clock]
-    steps = np.unique(np.diff(reader.clocks(column.cells, column)[0].wall) % DAY_US)
-    return int(steps[0]) if len(steps) == 1 else None
-
-
-def _no_times(frame: Frame) -> InvalidInput:
-    texts = [column for column in frame.columns if column.sample and column.kind is Kind.TEXT]
-    hint = f"if {shown(texts[0].sample[0])} is a time, write it like 2024-01-31 13:30; otherwise " if texts else ""
-    return invalid(
-        "step_minutes", f"is required, as the file has no dates; {hint}pass step_minutes, and start if known"
-    )
-
-
-def _start(options: ReadOptions) -> tuple[int, str, str]:
-    zone, source = options.timezone or "UTC", "option" if options.timezone else "assumed"
-    if options.start is None:
-        return 0, zone, source
-    try:
-        moment = datetime.fromisoformat(options.start)
-    except ValueError:
-        raise invalid("start", f"{shown(options.start)} is not a time such as 2024-01-31T00:00+01:00") from None
-    if not 1900 <= moment.year < 2200:
-        raise invalid("start", "must lie in the years 1900 to 2199")
-    try:
-        first = to_micros(to_utc(moment, zone))
-    except ValueError as error:
-        raise invalid("start", str(error)) from None
-    if not options.timezone and (offset := moment.utcoffset()) is not None and abs(offset.total_seconds()) <= 14 * 3600:
-        return first, fixed_zone(int(offset.total_seconds()) // 60 * MINUTE_US), "start"
-    return first, zone, source

@@ -33,6 +33,26 @@ def lengths_from_gaps(instants: Ints, ends: bool, step: int | None, places: Plac
     return np.append(step or steps[0], spans) if ends else np.append(spans, step or steps[-1])
 
 
+def are_uneven(instants: Ints) -> bool:
+    """Whether times fall when a logger saw fit, and keep to no step."""
+    gaps = np.diff(instants)
+    if len(gaps) < _LEAST_RUN or np.median(gaps) > 2 * HOUR_US:
+        return False
+    values, counts = np.unique(gaps, return_counts=True)
+    usual = values[counts.argmax()]
+    on_a_step = (values % (5 * MINUTE_US) == 0) | ((values % usual == 0) & (counts.max() > len(gaps) / 2))
+    return bool(counts[~on_a_step].sum() > len(gaps) / 10)
+
+
+def lengths_held(instants: Ints, values: Floats) -> Ints:
+    """How long each of a logger's uneven readings holds: until the next, unless the logger was plainly off."""
+    gaps = np.diff(instants)
+    usual = int(np.median(gaps))
+    # Loggers write nothing while a value stands still, as solar power does at 0 all night.
+    off = (gaps > max(3 * usual, HOUR_US + 5 * MINUTE_US)) & (values[:-1] != 0)
+    return np.append(np.where(off, usual, gaps), usual)
+
+
 def _local_steps(gaps: Ints) -> tuple[Ints, Ints]:
     """For each gap, the step that the file keeps to up to it, and from it on."""
     values, counts = np.unique(gaps, return_counts=True)

@@ -7,14 +7,15 @@ from itertools import combinations
 from ess_dispatch.errors import invalid
 from ess_dispatch.reader.publishers.layouts import Layout, matching
 from ess_dispatch.reader.tables.frame import Column, Frame
-from ess_dispatch.reader.words.units import Unit, energy_in, find_unit, stated_unit
+from ess_dispatch.reader.values.power_unit import UNIT_COLUMN
+from ess_dispatch.reader.words.units import HOURLY, Unit, energy_in, find_unit, stated_unit
 from ess_dispatch.schema.validation import shown
 
 _EXAMPLES = ("EUR/MWh", "USD/MWh", "GBP/MWh", "AUD/MWh", "EUR/kWh", "ct/kWh", "p/kWh")
 _MOST_UNITS = 100
 
 
-def settle_unit(
+def settle_price_unit(
     column: Column, frame: Frame, beside: list[str], layout: Layout, option: str | None, warnings: list[str]
 ) -> tuple[Unit, str]:
     """The unit and its source. `beside` are the units typed beside the numbers."""
@@ -23,6 +24,8 @@ def settle_unit(
         _refuse_contradiction(near, column)
     in_file = _merged([*near, *_in_notes(frame)])
     usual = stated_unit(layout.unit) or Unit()
+    if matching(layout.reserves, [column]):
+        usual = replace(usual, energy=HOURLY)
     unit = _merged([in_file, usual])
     source = "file" if in_file.energy else "layout" if usual.energy else "assumed"
     if option:
@@ -38,7 +41,7 @@ def settle_unit(
         # Nobody quotes cents per MWh.
         unit = replace(unit, energy="kwh" if unit.hundredths else "mwh")
         warnings.append(f"the file does not state its unit in full, so prices were read as {unit}; pass unit otherwise")
-    elif unit.energy != "mwh" and not (option or unit.currency or unit.hundredths):
+    elif unit.to_per_mwh != 1 and not (option or unit.currency or unit.hundredths):
         warnings.append(f"the file names no money, so prices were read as whole units {unit}; pass unit=c/kWh if cents")
     if unit.currency == "$":
         warnings.append("$ was read as USD; pass unit, such as AUD/MWh, for another dollar")
@@ -62,8 +65,7 @@ def _of_the_column(column: Column, frame: Frame, beside: list[str]) -> list[Unit
     # In `price_kwh` the name of the price is what stands before the energy.
     header.append(Unit(energy=energy_in(column.name)))
     listed = [
-        _only_unit(each.cells.unique()[:_MOST_UNITS].to_pylist(), each)
-        for each in matching("(price)? (units?|currency|uom|einheit)", frame.columns)
+        _only_unit(each.cells.unique()[:_MOST_UNITS].to_pylist(), each) for each in matching(UNIT_COLUMN, frame.columns)
     ]
     return list(filter(None, [_only_unit(beside, column), *header, *listed]))
 

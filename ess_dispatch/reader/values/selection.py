@@ -1,214 +1,163 @@
-"""Which of a table's prices to read: its column, and the rows of one zone or node."""
+"""Which of a table's series to read: its column, and the rows of one zone, node or channel."""
 
-import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-import pyarrow as pa
 import pyarrow.compute as pc
 
-from ess_dispatch.arrays import Ints
 from ess_dispatch.errors import InvalidInput, invalid
 from ess_dispatch.reader.publishers.layouts import Layout, matching
 from ess_dispatch.reader.tables.frame import Column, Frame, as_mask, distinct
-from ess_dispatch.reader.times.columns import TimeColumns, is_time_like
-from ess_dispatch.reader.times.joining import MOST_CHOICES
-from ess_dispatch.reader.words.cells import Kind, kind_of
-from ess_dispatch.reader.words.spelling import folded, printable, words
+from ess_dispatch.reader.times.columns import TimeColumns
+from ess_dispatch.reader.times.joining import MOST_CHOICES, NOUNS
+from ess_dispatch.reader.values.candidates import candidates, is_of_the_other_kind, wrong_kind
+from ess_dispatch.reader.values.keys import MOST_SERIES, find_keys, is_key, series_names
+from ess_dispatch.reader.values.names import SEPARATOR, best_matches
+from ess_dispatch.reader.values.power_unit import UNIT_COLUMN
+from ess_dispatch.reader.words.cells import Kind
+from ess_dispatch.reader.words.power import flow_of, names_demand, stated_power_unit
+from ess_dispatch.reader.words.spelling import folded, printable
 from ess_dispatch.reader.words.units import find_unit
+from ess_dispatch.schema.reading import SeriesKind
 from ess_dispatch.schema.validation import shown
 
-SEPARATOR = " / "
-_PRICE_NAME = re.compile(r"pri[cjsx]|preis|pre[cz]|cena|hinta|tarif|\b(lb?mp|rrp|spp|mcp|smp|pun|spot|cost|rate)\b")
-_OTHER_NAME = re.compile(r"volum|demand|load|\b([mkg]wh?|[mkg] wh|id|index|no|nr|row|unnamed|version|temp\w*|count)\b")
-_KEY_NAME = (
-    "(price|bidding|market|delivery)? (zone|area|region|node|hub|location|country) (name|id|code)?|currency|unit"
-)
-_MOST_SERIES = 100_000
-# These have no accent for Unicode to take off.
-_STROKED = str.maketrans("øłđ", "old")
+_NET = "net (import less export)"
+
+
+@dataclass(frozen=True)
+class Pick:
+    """One series. `frame` has only its rows."""
+
+    frame: Frame
+    column: Column
+    name: str
 
 
 @dataclass(frozen=True)
 class Selection:
-    """`frame` has only the chosen rows. `others` are the names that `select` could have given instead."""
+    """`picks` is one series, or import and export. `others` are the names that `select` could have given instead."""
 
-    frame: Frame
-    price: Column
+    picks: list[Pick]
     name: str | None
     others: list[str]
 
 
-def names_a_price(column: Column) -> bool:
-    text = f"{column.name} {column.detail}"
-    return bool(_PRICE_NAME.search(words(text)) or find_unit(text))
+@dataclass(frozen=True, eq=False)
+class _Choice:
+    """A series by the parts of its name, the name that is offered, the code of its rows, and its column."""
+
+    parts: tuple[str, ...]
+    label: str
+    code: int
+    column: Column
 
 
-def price_columns(frame: Frame, times: TimeColumns, layout: Layout) -> tuple[list[Column], list[Column]]:
-    """The columns that are likely prices, and the other numbers, which `select` may still name."""
-    free = [column for column in frame.columns if column.position not in times.positions]
-    stated = matching(layout.price, free)
-    named = stated or [column for column in free if names_a_price(column) and not _is_key(column, layout)]
-    # A price column with a few stray words is still the price column, and the error should name those rows.
-    likely = [column for column in named if any(kind_of(text) is Kind.NUMBER for text in column.sample)]
-    numbers = [column for column in free if column.kind is Kind.NUMBER and column not in likely]
-    numbers = [column for column in numbers if not is_time_like(column)]
-    if not likely and not any(column.kind is Kind.MISSING for column in named):
-        likely = [column for column in numbers if not _OTHER_NAME.search(words(f"{column.name} {column.detail}"))]
-        likely = [column for column in likely if not _counts_rows(column)] or likely
-    return likely, [column for column in numbers if column not in likely]
+def select(frame: Frame, times: TimeColumns, layout: Layout, kind: SeriesKind, wanted: str | None) -> Selection:
+    frame = _rows_to_read(frame, layout, kind)
+    likely, spare = candidates(frame, times, layout, kind)
+    keys, codes = find_keys(frame, times, layout, likely or spare)
+    series = series_names(keys, codes)
+    choices = _choices(series, likely, by_key=bool(keys) and len(likely) == 1)
+    flows = _flows(choices) if kind == "power" else []
+    net = [_NET] if flows else []
+
+    def pick(choice: _Choice) -> Pick:
+        rows = frame.keep(codes == choice.code)
+        return Pick(rows, rows.columns[choice.column.position], choice.label)
+
+    if flows and wanted and folded(wanted) in (_NET, "net", "import less export"):
+        own = [choice for choice in choices if folded(wanted) in map(folded, choice.parts)]
+        if not own:
+            return Selection([*map(pick, flows)], _NET, _labels(choices))
+    found = choices
+    if wanted:
+        further = (_choices(series, columns) for columns in (matching(layout.reserves, spare), spare))
+        # A name that picks a zone out of a larger download must also fit a file of that zone alone.
+        sole = [column.text(0)[:100] for column in frame.columns if is_key(column, layout) and column not in keys]
+        found = _named(wanted, [choices, *further], sole)
+        if not found and len(choices) == 1 and _is_mentioned(wanted, frame):
+            found = choices
+    if not choices and not found:
+        raise _none_likely(frame, layout, kind, spare)
+    if len(found) != 1:
+        offered = _labels(found or choices) + (net if found is choices or not found else [])
+        raise _which(wanted, offered[:MOST_CHOICES], len(found), len(choices), kind)
+    others = (_labels([choice for choice in choices[: MOST_CHOICES + 1] if choice is not found[0]]) + net)[
+        :MOST_CHOICES
+    ]
+    return Selection([pick(found[0])], found[0].label if others else _only_name(frame, layout), others)
 
 
-def select(frame: Frame, times: TimeColumns, layout: Layout, wanted: str | None) -> Selection:
+def _rows_to_read(frame: Frame, layout: Layout, kind: SeriesKind) -> Frame:
+    """Without the rows that the layout rules out, or whose unit is of the other kind, as volumes among prices are."""
     for header, pattern in layout.only.items():
         for column in matching(header, frame.columns):
             rows = as_mask(pc.match_substring_regex(column.cells, f"^({pattern})$", ignore_case=True))
             if not rows.any():
                 raise invalid("file", f"has no row with {pattern} under {shown(column.label)}; download those rows")
             frame = frame.keep(rows)
-    likely, spare = price_columns(frame, times, layout)
-    keys, codes = _keys(frame, times, layout, likely or spare)
-    series = _series_names(keys, codes)
-    choices = _choices(series, likely)
-    found = best_matches(wanted, [parts for parts, _, _ in choices]) if wanted else list(range(len(choices)))
-    if wanted and (not found or not _is_exact(wanted, choices[found[0]][0])):
-        extra = _choices(series, spare)
-        more = best_matches(wanted, [parts for parts, _, _ in extra])
-        if more and (not found or _is_exact(wanted, extra[more[0]][0][-1:])):
-            found, choices = [len(choices) + at for at in more], [*choices, *extra]
-    if wanted and not found:
-        # A name that picks a zone out of a larger download must also fit a file of that zone alone.
-        sole = [column.text(0)[:100] for column in frame.columns if _is_key(column, layout) and column not in keys]
-        found = best_matches(wanted, [(*sole, *parts) for parts, _, _ in choices])
-    if wanted and not found and len(choices) == 1 and _is_mentioned(wanted, frame):
-        found = [0]
-    if not choices:
-        raise _no_prices(frame, spare)
-
-    def label(at: int) -> str:
-        parts, _, column = choices[at]
-        return SEPARATOR.join(parts[:-1] if keys and likely == [column] else parts)
-
-    if len(found) != 1:
-        raise _which(
-            wanted, [label(at) for at in (found or range(len(choices)))[:MOST_CHOICES]], len(found), len(choices)
-        )
-    _, code, column = choices[found[0]]
-    others = [label(at) for at in range(min(len(choices), MOST_CHOICES + 1)) if at != found[0]][:MOST_CHOICES]
-    name = label(found[0]) if others else _only_name(frame, layout)
-    frame = frame.keep(codes == code)
-    return Selection(frame, frame.columns[column.position], name, others)
+    for column in matching(UNIT_COLUMN, frame.columns):
+        texts, codes = distinct(column.cells)
+        if len(texts) <= MOST_CHOICES:
+            prices = np.array([find_unit(text) is not None for text in texts.to_pylist()])
+            power = np.array([stated_power_unit(text) is not None for text in texts.to_pylist()])
+            if prices.any() and power.any():
+                return frame.keep(~(power if kind == "price" else prices)[codes])
+    return frame
 
 
-def best_matches(wanted: str, choices: Sequence[Sequence[str]]) -> list[int]:
-    """The choices that fit `wanted` most closely: in whole, by whole parts, by whole words, or by any letters."""
-    text = folded(wanted)
-    asked, asked_words, letters = set(text.split(SEPARATOR)), set(words(text).split()), _letters(text)
-    names = [[folded(part) for part in parts] for parts in choices]
-    tests: tuple[Callable[[list[str]], bool], ...] = (
-        lambda parts: text in (SEPARATOR.join(parts), SEPARATOR.join(parts[:-1])),
-        lambda parts: text in parts or asked <= set(parts),
-        lambda parts: any(part.startswith(f"{text} ") and part[len(text) + 1] in "[(" for part in parts),
-        lambda parts: text in SEPARATOR.join(parts),
-        lambda parts: bool(asked_words) and all(_has_word(" ".join(parts), word) for word in asked_words),
-        lambda parts: bool(letters) and letters in map(_letters, parts),
-    )
-    for test in tests:
-        if found := [at for at, parts in enumerate(names) if test(parts)]:
+def _named(wanted: str, tiers: list[list[_Choice]], sole: list[str]) -> list[_Choice]:
+    """The choices that `wanted` fits. A later tier counts only if it has the exact name, or the earlier have none."""
+    for before in ([], sole) if sole else ([],):
+        found: list[_Choice] = []
+        for tier in tiers:
+            more = [tier[at] for at in best_matches(wanted, [(*before, *choice.parts) for choice in tier])]
+            if more and (not found or _is_exact(wanted, more[0].parts)):
+                found = more
+            if found and _is_exact(wanted, found[0].parts):
+                break
+        if found:
             return found
     return []
-
-
-def _has_word(name: str, word: str) -> bool:
-    """A number must stand alone: `sequence 1` is not `DK1 / Sequence 2`."""
-    return word in (words(name).split() if word.isdigit() else name)
-
-
-def _letters(text: str) -> str:
-    return "".join(filter(str.isalnum, text)).translate(_STROKED)
 
 
 def _is_exact(wanted: str, parts: Sequence[str]) -> bool:
     return folded(parts[-1]) in (folded(wanted), folded(wanted).split(SEPARATOR)[-1])
 
 
-def _choices(series: list[tuple[str, ...]], columns: list[Column]) -> list[tuple[tuple[str, ...], int, Column]]:
-    """Each series in each column: the parts of its name, its code, and the column."""
-    if len(series) * len(columns) > _MOST_SERIES:
-        columns = columns[: max(_MOST_SERIES // len(series), 1)]
-    labels = [column.label.removeprefix("entryPerArea.") for column in columns]
-    labels = [
-        f"{label} (column {column.position + 1})" if labels.count(label) > 1 else label
-        for label, column in zip(labels, columns, strict=True)
+def _choices(series: list[tuple[str, ...]], columns: list[Column], by_key: bool = False) -> list[_Choice]:
+    """Each series in each column. `by_key` leaves the only column out of the names that are offered."""
+    if len(series) * len(columns) > MOST_SERIES:
+        columns = columns[: max(MOST_SERIES // len(series), 1)]
+    named = list(zip(_column_names(columns), columns, strict=True))
+    return [
+        _Choice((*parts, name), SEPARATOR.join(parts if by_key else (*parts, name)), code, column)
+        for code, parts in enumerate(series)
+        for name, column in named
     ]
-    named = list(zip(labels, columns, strict=True))
-    return [((*parts, label), code, column) for code, parts in enumerate(series) for label, column in named]
 
 
-def _is_key(column: Column, layout: Layout) -> bool:
-    return any(matching(pattern, [column]) for pattern in layout.keys or (_KEY_NAME,))
+def _column_names(columns: list[Column]) -> list[str]:
+    names = [column.label.removeprefix("entryPerArea.") for column in columns]
+    return [
+        f"{name} (column {column.position + 1})" if names.count(name) > 1 else name
+        for name, column in zip(names, columns, strict=True)
+    ]
 
 
-def _counts_rows(column: Column) -> bool:
-    head = column.cells[:10].to_pylist()
-    return len(head) > 2 and head in ([str(first + at) for at in range(len(head))] for first in (0, 1))
+def _labels(choices: list[_Choice]) -> list[str]:
+    return [choice.label for choice in choices[:MOST_CHOICES]]
 
 
-def _keys(frame: Frame, times: TimeColumns, layout: Layout, prices: list[Column]) -> tuple[list[Column], Ints]:
-    """The columns that tell series apart, and a code from 0 for each row's series."""
-    keys: list[Column] = []
-    codes = np.zeros(len(frame), dtype=np.int64)
-    for pattern in layout.keys or (_KEY_NAME,):
-        for column in matching(pattern, frame.columns):
-            if (
-                column not in prices
-                and (finer := _split(codes, column, skip_blanks=not layout.keys)).max() > codes.max()
-            ):
-                keys, codes = [*keys, column], finer
-    if keys and layout.keys:
-        # The zone or node is part of each name even where only its kind varies.
-        keys = list(dict.fromkeys([*matching(layout.keys[0], frame.columns), *keys]))
-    if layout.keys or not times.dated:
-        return keys, codes
-
-    free = [column for column in frame.columns if column.position not in times.positions and column not in prices]
-    free = [column for column in free if column.kind is Kind.TEXT or re.search(r"\bid\b", column.words)]
-    if not free:
-        return keys, codes
-    moments = _combined(frame.places.sheets, codes)
-    for at in times.positions:
-        moments = _split(moments, frame.columns[at])
-    for column in free[:20]:
-        # A repeated hour is a few rows, while a second series repeats nearly all.
-        if moments.max() + 1 > 0.8 * len(frame):
-            break
-        finer, series = _split(moments, column), _split(codes, column)
-        if finer.max() + 1 > 1.2 * (moments.max() + 1) and series.max() < len(frame) / 2:
-            keys, codes, moments = [*keys, column], series, finer
-    return keys, codes
-
-
-def _split(codes: Ints, column: Column, skip_blanks: bool = False) -> Ints:
-    """`codes` made finer by a column. A unit that is blank in unpublished rows does not make a second series."""
-    texts, finer = distinct(column.cells)
-    if len(texts) == 1 or (skip_blanks and len(texts) == 2 and "" in texts.to_pylist()):
-        return codes
-    return _combined(codes, finer)
-
-
-def _combined(first: Ints, second: Ints) -> Ints:
-    return distinct(pa.array(first * (second.max() + 1) + second))[1]
-
-
-def _series_names(keys: list[Column], codes: Ints) -> list[tuple[str, ...]]:
-    if not keys:
-        return [()]
-    if codes.max() >= _MOST_SERIES:
-        raise invalid("file", f"holds more than {_MOST_SERIES:,} zones or nodes; keep only those that you need")
-    firsts = np.unique(codes, return_index=True)[1]
-    texts = (pc.utf8_slice_codeunits(key.cells.take(firsts), 0, 100).to_pylist() for key in keys)
-    return [tuple(printable(part) or "(blank)" for part in parts) for parts in zip(*texts, strict=True)]
+def _flows(choices: list[_Choice]) -> list[_Choice]:
+    """The import and the export, if there is one of each. A meter with two series may call its import consumption."""
+    if len(choices) > MOST_CHOICES:
+        return []
+    imports, exports = ([each for each in choices if flow_of(each.label) == flow] for flow in ("import", "export"))
+    if not imports and len(choices) == 2:
+        imports = [each for each in choices if each not in exports and names_demand(each.label)]
+    return [*imports, *exports] if len(imports) == len(exports) == 1 else []
 
 
 def _only_name(frame: Frame, layout: Layout) -> str | None:
@@ -223,22 +172,27 @@ def _is_mentioned(wanted: str, frame: Frame) -> bool:
     return bool(best_matches(wanted, [(text,) for text in (*texts, *empty, *frame.notes, frame.origin.label)]))
 
 
-def _which(wanted: str | None, labels: list[str], matches: int, total: int) -> InvalidInput:
+def _which(wanted: str | None, labels: list[str], matches: int, total: int, kind: SeriesKind) -> InvalidInput:
     count = matches or total
     listed = ", ".join(labels[:20]) + (f" and {count - 20:,} more" if count > 20 else "")
     if wanted is None:
         return invalid("select", f"the file holds {total:,} series; pass select with one of: {listed}", labels)
-    problem = f"fits {matches:,} series" if matches else "fits no series with prices in the file"
+    problem = f"fits {matches:,} series" if matches else f"fits no series with {NOUNS[kind]}s in the file"
     return invalid("select", f"{shown(wanted)} {problem}; pass one of: {listed}", labels)
 
 
-def _no_prices(frame: Frame, spare: list[Column]) -> InvalidInput:
-    if spare:
-        labels = [column.label for column in spare[:MOST_CHOICES]]
-        return invalid(
-            "select",
-            f"no column holds prices by its name; pass select to read one of: {', '.join(labels[:20])}",
-            labels,
-        )
-    names = ", ".join(shown(column.label) for column in frame.columns[:10])
-    return invalid("file", f"has no prices: no column of numbers stands beside the times among {names}")
+def _none_likely(frame: Frame, layout: Layout, kind: SeriesKind, spare: list[Column]) -> InvalidInput:
+    if not spare:
+        names = ", ".join(shown(column.label) for column in frame.columns[:10])
+        return invalid("file", f"has no {NOUNS[kind]}s: no column of numbers stands beside the times among {names}")
+    labels = [
+        name
+        for name, column in zip(_column_names(spare), spare[:MOST_CHOICES], strict=False)
+        if not is_of_the_other_kind(column, frame, layout, kind)
+    ]
+    if not labels:
+        return wrong_kind("holds", kind)
+    problem = "no column holds prices by its name" if kind == "price" else "no column is plainly load or generation"
+    if len(labels) < len(spare[:MOST_CHOICES]):
+        problem += f", and the file holds {'power or energy' if kind == 'price' else 'prices'}"
+    return invalid("select", f"{problem}; pass select to read one of: {', '.join(labels[:20])}", labels)

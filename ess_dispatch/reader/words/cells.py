@@ -5,12 +5,14 @@ import unicodedata
 from enum import Enum, auto
 from functools import lru_cache
 
+from ess_dispatch.reader.words.power import stated_power_unit
 from ess_dispatch.reader.words.spelling import parse_clock, parse_clock_range, parse_day, split_stamp
 from ess_dispatch.reader.words.units import is_unit
 
 MISSING = (
     *("", "-", "--", "---", "–", "—", "−", ".", "?", "n/a", "na", "n.a.", "n/e", "nan", "nat", "null", "none", "<na>"),
     *("#n/a", "#nv", "#div/0!", "#value!", "#wert!", "#ref!", "#num!", "#name?", "#null!", "k.a."),
+    *("unavailable", "unknown"),
 )
 _NUMBER = re.compile(
     r"(?P<open>\()?(?P<sign>[-+])? ?(?P<before>[^\d\s.,()+-]{1,4})? ?(?P<inner_sign>-)?"
@@ -56,7 +58,7 @@ def split_number(text: str) -> tuple[str, str] | None:
         return None
     unit = " ".join(filter(None, (match["before"], match["after"]))).strip()
     signs = [sign for sign in (match["open"], match["sign"], match["inner_sign"], match["minus"]) if sign]
-    if len(signs) > 1 or (unit and not is_unit(unit)):
+    if len(signs) > 1 or (unit and not (is_unit(unit) or stated_power_unit(unit))):
         return None
     digits = re.sub(r"[ '’]", "", match["digits"])
     return f"{'-' if signs and signs != ['+'] else ''}{digits}{match['exponent'] or ''}", unit

@@ -23,6 +23,7 @@ _MONEY: dict[str, tuple[str | None, int]] = {
     "c$": ("CAD", 1),
     "r$": ("BRL", 1),
     "zł": ("PLN", 1),
+    **dict.fromkeys(["rs", "₹"], ("INR", 1)),
     "kc": ("CZK", 1),
     "yen": ("JPY", 1),
     "円": ("JPY", 1),
@@ -30,8 +31,11 @@ _MONEY: dict[str, tuple[str | None, int]] = {
     "¥": (None, 1),
 }
 _PER_MWH = {"mwh": 1, "mwhe": 1, "mwhr": 1, "kwh": 1000, "wh": 1_000_000}
+# Reserves are paid for each MW held: by the hour, or for a whole block.
+HOURLY, BLOCK = "MW/h", "MW per block"
+_HELD = re.compile(r"(?:/|per)[ _]?mw(?:(?P<block> per block)|\)?[ _]?(?:/|per|and|[-*·])[ _]?h(?:ou)?r?(?![a-z]))")
 # A cent sign that runs into a letter is some other sign, read in the wrong code page.
-_TOKEN = re.compile(r"(?<![a-z])(?:us|au|nz|[acr])\$|[€£$¥円]|¢(?![^\W\d_])|[^\W\d_]+")
+_TOKEN = re.compile(r"(?<![a-z])(?:us|au|nz|[acr])\$|[€£$¥円₹]|¢(?![^\W\d_])|[^\W\d_]+")
 _FILLERS = ("per", "pro", "je", "par", "por")
 
 
@@ -45,24 +49,28 @@ class Unit:
 
     @property
     def to_per_mwh(self) -> float:
-        return _PER_MWH[self.energy or "mwh"] / (100 if self.hundredths else 1)
+        return _PER_MWH.get(self.energy or "", 1) / (100 if self.hundredths else 1)
 
     def __str__(self) -> str:
-        energy = {"kwh": "kWh", "wh": "Wh"}.get(self.energy or "", "MWh")
+        energy = {"kwh": "kWh", "wh": "Wh", HOURLY: HOURLY, BLOCK: BLOCK}.get(self.energy or "", "MWh")
         money = self.hundredths or self.currency
         return f"{money}/{energy}" if money else f"per {energy}"
 
 
 def find_unit(text: str) -> Unit | None:
     """The unit in a header, title or option. A bare `MWh` is a volume, and so no unit of price."""
+    if held := _HELD.search(folded(text[:300])):
+        money = [token for token in _tokens(folded(text[:300])[: held.start()])[-1:] if token in _MONEY]
+        return _unit(money, BLOCK if held["block"] else HOURLY, text)
     tokens = _tokens(text)
     for at, token in enumerate(tokens):
         if token in _PER_MWH:
             before = [each for each in tokens[max(at - 3, 0) : at] if each not in _FILLERS]
-            if before and before[-1] in _MONEY:
+            # In `P (kWh)` the letter is a quantity, not pence.
+            if before and before[-1] in _MONEY and not re.search(r"(?i)\b[pc] ?[(\[][mk]?wh", text[:300]):
                 return _unit([each for each in before[-2:] if each in _MONEY], token, text)
     # Away from an energy, a single letter is more likely part of a name than money.
-    money = [token for token in tokens if token in _MONEY and token not in ("p", "c", "ct", "kr", "rp", "kc")]
+    money = [token for token in tokens if token in _MONEY and token not in ("p", "c", "ct", "kr", "rp", "kc", "rs")]
     per = re.search(r"(?:/|per|pro)[ _]?([mk]wh)", folded(text[:300]))
     return _unit(money, per[1] if per else None, text) if money or per else None
 
@@ -80,6 +88,8 @@ def is_unit(text: str) -> bool:
 
 def stated_unit(text: str) -> Unit | None:
     """The unit in a text that should be nothing else, where `p` or `kWh` alone is clear enough."""
+    if (held := _HELD.search(plain := folded(text[:300]))) and is_unit(plain[: held.start()]):
+        return find_unit(text)
     if not is_unit(text):
         return None
     return _unit([token for token in _tokens(text) if token in _MONEY], energy_in(text), text)

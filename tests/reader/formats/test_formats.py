@@ -58,7 +58,7 @@ def test_large_json_reads_like_small():
         ('{"time": [1, 2],\n "price": [1, 2,]}', "line 2"),
         (json.dumps({"time": [A, B], "price": [1]}), "differ in length"),
         (f'{{"{A}": 1, "{A}": 2}}', "twice"),
-        ('{"error": "not found"}', "no list of prices"),
+        ('{"error": "not found"}', "no list of values"),
         ("<!DOCTYPE html><html>", "HTML"),
         ("%PDF-1.7", "PDF"),
         ("", "empty"),

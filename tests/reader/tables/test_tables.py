@@ -137,7 +137,7 @@ def test_select_is_not_ignored_in_a_file_of_one_series():
 
 
 def test_a_volume_is_not_taken_for_a_price():
-    assert refusal(hourly(1, 2, header="time,Load (MW)")).field == "select"
+    assert refusal(hourly(1, 2, header="time,Volume")).field == "select"
     assert refusal(hourly(",5", ",6", header="time,price,wind")).field == "select"
 
 

@@ -1,0 +1,147 @@
+"""Which of a table's columns hold prices, and which power."""
+
+import re
+
+from ess_dispatch.errors import InvalidInput, invalid
+from ess_dispatch.reader.publishers.layouts import Layout, matching
+from ess_dispatch.reader.tables.frame import Column, Frame
+from ess_dispatch.reader.times.columns import TimeColumns, is_time_like
+from ess_dispatch.reader.values.keys import is_key
+from ess_dispatch.reader.values.power_unit import units_around
+from ess_dispatch.reader.words.cells import Kind, kind_of
+from ess_dispatch.reader.words.power import flow_of, names_power, power_units
+from ess_dispatch.reader.words.spelling import words
+from ess_dispatch.reader.words.units import find_unit
+from ess_dispatch.schema.reading import SeriesKind
+
+_PRICE_NAME = re.compile(r"pri[cjsx]|preis|pre[cz]|cena|hinta|\b(lb?mp|rrp|spp|mcp|smp|pun)\b")
+# Meters use these too, for their registers and for what a period cost.
+_LOOSE_PRICE_NAME = re.compile(r"tarif|\b(spot|cost|rate)\b")
+_MONEY_NAME = re.compile(r"\b(costs?|credit|amount|kosten|standing charge)\b")
+_VOLUME_NAME = re.compile(r"volum|\b([mkg]wh?|[mkg] wh)\b")
+_OTHER_NAME = re.compile(r"\b(id|index|no|nr|row|unnamed|version|temp\w*|count|number|code|status|flag|quality)\b")
+_NOT_POWER = re.compile(
+    r"volt|current|frequen|irradia|strahlung|humid|speed|duration|length|factor|percent|reactive|blind|\bgas\b|"
+    r"\b(k? ?va ?r? ?h?|soc|v|hz|m2|m3|therms?)\b"
+)
+
+
+def names_a_price(column: Column) -> bool:
+    text = column.heading
+    if _PRICE_NAME.search(words(text)) or find_unit(text):
+        return True
+    return bool(_LOOSE_PRICE_NAME.search(words(text))) and not (power_units(text) and _is_metered(column))
+
+
+def names_its_kind(column: Column, kind: SeriesKind) -> bool:
+    return names_a_price(column) if kind == "price" else bool(power_units(column.heading)) or _is_metered(column)
+
+
+def candidates(frame: Frame, times: TimeColumns, layout: Layout, kind: SeriesKind) -> tuple[list[Column], list[Column]]:
+    """The columns that likely hold this kind, and the other numbers, which `select` may still name."""
+    free = [column for column in frame.columns if column.position not in times.positions]
+    numbers = [column for column in free if column.kind is Kind.NUMBER and not is_time_like(column)]
+    if kind == "price":
+        likely = _prices(frame, free, numbers, layout)
+    elif layout.kind == "price" and _prices(frame, free, numbers, layout):
+        # A market's volumes stand beside its prices, and are nobody's load unless the user says so.
+        likely = []
+    else:
+        likely = _power(free, numbers, layout)
+    return likely, [column for column in numbers if column not in likely]
+
+
+def is_of_the_other_kind(column: Column, frame: Frame, layout: Layout, kind: SeriesKind) -> bool:
+    """Whether the file says that a column holds power where prices are wanted, or the reverse."""
+    stated = layout.kind == "price" and any(matching(each, [column]) for each in (layout.values, layout.reserves))
+    if stated or names_a_price(column):
+        return kind == "power"
+    if power_units(column.heading):
+        return kind == "price"
+    if kind == "price":
+        return layout.kind != "price" and bool(units_around(column, frame)) and not _price_unit_around(frame)
+    if _is_metered(column) or layout.kind == "power":
+        return False
+    return (layout.kind == "price" and not layout.values) or _price_unit_around(frame)
+
+
+def wrong_kind(what: str, kind: SeriesKind) -> InvalidInput:
+    if kind == "price":
+        return invalid("file", f"{what} power or energy, not prices; read it as power, or give a file of prices")
+    return invalid("file", f"{what} prices, not power; read it as prices, or give a file of load or generation")
+
+
+def _prices(frame: Frame, free: list[Column], numbers: list[Column], layout: Layout) -> list[Column]:
+    named = matching(layout.values, free) or [
+        column for column in free if names_a_price(column) and not is_key(column, layout)
+    ]
+    if any(_is_metered(column) and not names_a_price(column) for column in numbers):
+        named = [column for column in named if not _is_a_bill(column)]
+    if (likely := _with_numbers(named)) or any(column.kind is Kind.MISSING for column in named):
+        return likely
+    unnamed = [
+        column
+        for column in numbers
+        if not (_VOLUME_NAME.search(words(column.heading)) or names_power(column.heading) or _is_a_bill(column))
+    ]
+    return [column for column in _measures(unnamed) if not is_of_the_other_kind(column, frame, layout, "price")]
+
+
+def _power(free: list[Column], numbers: list[Column], layout: Layout) -> list[Column]:
+    if layout.kind != "price" and (stated := matching(layout.values, free)):
+        return _with_numbers(stated)
+
+    def may_be(column: Column) -> bool:
+        return not (names_a_price(column) or _is_a_bill(column) or _NOT_POWER.search(words(column.heading)))
+
+    with_unit = [column for column in free if power_units(column.heading) and may_be(column)]
+    metered = [column for column in _measures(numbers) if _is_metered(column) and may_be(column)]
+    if with_unit or metered:
+        return _with_numbers([column for column in free if column in with_unit or column in metered])
+    # Beside prices, a column that says nothing of itself may be more prices.
+    return [] if any(map(names_a_price, numbers)) else [column for column in _measures(numbers) if may_be(column)]
+
+
+def _with_numbers(columns: list[Column]) -> list[Column]:
+    """A column with a few stray words is still the one to read, and the error should name those rows."""
+    return [column for column in columns if any(kind_of(text) is Kind.NUMBER for text in column.sample)]
+
+
+def _is_metered(column: Column) -> bool:
+    return names_power(column.heading) or flow_of(column.heading) is not None
+
+
+def _is_a_bill(column: Column) -> bool:
+    """What a period cost, which is not a price."""
+    unit = find_unit(column.heading)
+    return bool(_MONEY_NAME.search(column.words)) and not (unit and unit.energy) and not power_units(column.heading)
+
+
+def _price_unit_around(frame: Frame) -> bool:
+    listed = [text for column in matching("units?|currency", frame.columns) for text in column.sample[:1]]
+    return any((unit := find_unit(text)) and (unit.energy or text in listed) for text in (*listed, *frame.notes))
+
+
+def _measures(columns: list[Column]) -> list[Column]:
+    """Without ids, hour numbers and, unless nothing else is left, row numbers."""
+    columns = [column for column in columns if not _OTHER_NAME.search(words(column.heading)) and not _labels(column)]
+    return [column for column in columns if not _counts_rows(column)] or columns
+
+
+def _counts_rows(column: Column) -> bool:
+    head = column.cells[:10].to_pylist()
+    return len(head) > 2 and head in ([str(first + at) for at in range(len(head))] for first in (0, 1))
+
+
+def _labels(column: Column) -> bool:
+    """Whether a column repeats one long number, or counts the periods of a day over and over."""
+    if len(set(column.sample)) == 1 and len(column.sample) > 1 and re.fullmatch(r"\d{7,}", column.sample[0]):
+        return True
+    head = column.cells[:100].to_pylist()
+    cycles = (
+        [str(first + at % count) for at in range(len(head))]
+        for first in (0, 1)
+        for count in (24, 48, 96)
+        if count < len(head)
+    )
+    return head in cycles

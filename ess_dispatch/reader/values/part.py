@@ -1,0 +1,188 @@
+"""One table as periods of prices per MWh, or of mean power in MW."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pyarrow.compute as pc
+
+from ess_dispatch.clock import MINUTE_US
+from ess_dispatch.errors import invalid
+from ess_dispatch.reader.publishers.layouts import Layout
+from ess_dispatch.reader.tables.frame import Column, Frame, as_mask
+from ess_dispatch.reader.tables.numbers import Numbers, read_numbers
+from ess_dispatch.reader.times.columns import TimeColumns
+from ess_dispatch.reader.times.joining import NOUNS, Periods, merge_sparse_hours
+from ess_dispatch.reader.times.regrid import averaged, split
+from ess_dispatch.reader.times.resolve import Timing, resolve
+from ess_dispatch.reader.values.candidates import is_of_the_other_kind, wrong_kind
+from ess_dispatch.reader.values.column_unit import settle_price_unit
+from ess_dispatch.reader.values.counters import between_readings, is_counter
+from ess_dispatch.reader.values.power_unit import settle_power_unit
+from ess_dispatch.reader.values.selection import Pick, select
+from ess_dispatch.reader.words.power import names_a_counter, power_units
+from ess_dispatch.reader.words.spelling import HOUR_US
+from ess_dispatch.reader.words.units import BLOCK, find_unit
+from ess_dispatch.schema.reading import Reading, ReadOptions, SeriesKind
+from ess_dispatch.schema.validation import shown
+
+
+@dataclass(frozen=True)
+class FoundTable:
+    frame: Frame
+    layout: Layout
+    times: TimeColumns
+
+
+@dataclass(frozen=True)
+class Part:
+    """What one table gave."""
+
+    periods: Periods
+    dated: bool
+    currency: str | None
+    reading: Reading
+
+
+@dataclass(frozen=True)
+class _Converted:
+    """One series of a table, with its periods in the series' own unit."""
+
+    timing: Timing
+    unit: str
+    unit_source: str
+    currency: str | None = None
+
+
+@dataclass(frozen=True)
+class TableReader:
+    """Reads the tables of one reading. `most` is the limit on periods."""
+
+    kind: SeriesKind
+    options: ReadOptions
+    most: int
+    warnings: list[str]
+
+    def read(self, table: FoundTable, wanted: str | None) -> Part:
+        if self.kind == "price" and table.layout.kind == "power":
+            raise wrong_kind("holds", self.kind)
+        chosen = select(table.frame, table.times, table.layout, self.kind, wanted)
+        numbers = [self._numbers(pick, table.layout) for pick in chosen.picks]
+        convert = self._prices if self.kind == "price" else self._power
+        first, *exported = (convert(pick, each, table) for pick, each in zip(chosen.picks, numbers, strict=True))
+        timing, origin = first.timing, table.frame.origin
+        periods = _less(timing.periods, exported[0].timing.periods) if exported else timing.periods
+
+        names = list(dict.fromkeys(pick.column.label for pick in chosen.picks))
+        if (
+            (origin.encoding or "utf")[:3] != "utf"
+            and not self.options.encoding
+            and not f"{names[0]}{chosen.name}".isascii()
+        ):
+            advice = "pass encoding if names look wrong"
+            self.warnings.append(f"the text is not Unicode and was read as {origin.encoding}; {advice}")
+        used = [table.frame.columns[at].label for at in table.times.positions if at != table.times.local]
+        reading = Reading(
+            layout=table.layout.name,
+            format=origin.format,
+            encoding=origin.encoding,
+            columns=[*used, *names],
+            selected=chosen.name,
+            choices=chosen.others,
+            timezone=timing.zone,
+            timezone_source=timing.zone_source,
+            unit=first.unit,
+            unit_source=first.unit_source,
+            stamps=timing.side,
+            date_order=timing.date_order,
+            decimal=numbers[0].mark,
+        )
+        return Part(periods, timing.dated, first.currency, reading)
+
+    def _numbers(self, pick: Pick, layout: Layout) -> Numbers:
+        frame, column = pick.frame, pick.column
+        _refuse_split_numbers(column, frame)
+        numbers = read_numbers(column, frame, self.options.decimal)
+        if np.isnan(numbers.values).all():
+            raise invalid("file", f"has no {NOUNS[self.kind]}s for {shown(pick.name)}; they may not be published yet")
+        wrong = any(find_unit(unit) if self.kind == "power" else power_units(unit) for unit in numbers.units)
+        # Some markets head their prices `MW`, so a user who names both the column and its unit is believed.
+        believed = self.kind == "price" and self.options.select and self.options.unit
+        if not believed and (wrong or is_of_the_other_kind(column, frame, layout, self.kind)):
+            raise wrong_kind(f"{shown(column.label)} holds", self.kind)
+        return numbers
+
+    def _prices(self, pick: Pick, numbers: Numbers, table: FoundTable) -> _Converted:
+        layout, warnings = table.layout, self.warnings
+        unit, source = settle_price_unit(pick.column, pick.frame, numbers.units, layout, self.options.unit, warnings)
+        # Rounding takes out the binary noise of the product: 4.851 p/kWh is 48.51, not 48.510000000000005.
+        price = numbers.values if unit.to_per_mwh == 1 else np.round(numbers.values * unit.to_per_mwh, 9)
+        timing = resolve(pick.frame, table.times, price, "price", layout, self.options, warnings)
+        periods = merge_sparse_hours(timing.periods, warnings) if layout.sparse_hours else timing.periods
+        if unit.energy == BLOCK:
+            periods = _per_hour(periods)
+        if layout.blocks:
+            periods = split(periods, HOUR_US, self.most)
+        return _Converted(replace(timing, periods=periods), str(unit), source, unit.currency)
+
+    def _power(self, pick: Pick, numbers: Numbers, table: FoundTable) -> _Converted:
+        layout, options, warnings = table.layout, self.options, self.warnings
+        unit, source = settle_power_unit(pick.column, pick.frame, numbers.units, layout, options.unit, warnings)
+        timing = resolve(pick.frame, table.times, numbers.values, "power", layout, options, warnings)
+        periods = timing.periods
+        named = layout.counters or names_a_counter(f"{pick.name} {pick.column.heading}")
+        if is_counter(periods.value, unit, pick.name, named, warnings):
+            unit = replace(unit, counter=True)
+            periods = _per_hour(between_readings(periods, timing.side == "end", warnings))
+            if not timing.uneven:
+                periods = self._over_missing_readings(periods, timing.periods)
+        elif unit.is_energy:
+            periods = _per_hour(periods)
+        if timing.uneven:
+            step = round(options.step_minutes * MINUTE_US) if options.step_minutes else None
+            periods = averaged(periods, step, self.most, warnings)
+        if np.isnan(periods.value).all():
+            raise invalid("file", f"{shown(pick.name)} shows the energy of no period; check that it is a counter")
+        periods = replace(periods, value=periods.value / unit.per_mega)
+        return _Converted(replace(timing, periods=periods), str(unit), source)
+
+    def _over_missing_readings(self, periods: Periods, rows: Periods) -> Periods:
+        """A counter knows the energy of a gap between its readings, though not when in the gap it flowed."""
+        step = rows.length[np.maximum(np.searchsorted(rows.start, periods.start, side="right") - 1, 0)]
+        even = split(periods, step, self.most)
+        if added := len(even.start) - len(periods.start):
+            first = periods.places.name(int((periods.length > step).argmax()))
+            self.warnings.append(
+                f"the counter lacks {added:,} of its readings, the first before {first}; "
+                "the energy of each gap was spread evenly over it"
+            )
+        return even
+
+
+def _per_hour(periods: Periods) -> Periods:
+    return replace(periods, value=periods.value * (HOUR_US / periods.length))
+
+
+def _less(imported: Periods, exported: Periods) -> Periods:
+    """Import less export, which is missing wherever either is. Some meters give export a minus sign already."""
+    both = Periods.join([imported, exported])
+    _, firsts, slot = np.unique(both.start, return_index=True, return_inverse=True)
+    if (uneven := np.flatnonzero(both.length != both.length[firsts][slot])).size:
+        message = f"{both.places.name(uneven[0])}: import and export differ in their periods' length"
+        raise invalid("file", f"{message}; pass select to read them one at a time")
+    sign = 1 if np.nanmax(exported.value) <= 0 else -1
+    net = np.bincount(slot, np.append(imported.value, sign * exported.value))
+    return replace(both[firsts], value=np.where(np.bincount(slot) == 2, net, np.nan))
+
+
+def _refuse_split_numbers(column: Column, frame: Frame) -> None:
+    """An unquoted 12,5 among commas spills into a column that the header does not have."""
+    beyond = frame.columns[column.position + 1 :]
+    if frame.origin.delimiter != "," or not column.name or not beyond or beyond[-1].name:
+        return
+    whole = as_mask(pc.match_substring_regex(column.cells, r"^-?\d+$|^-?\d{1,3}\.\d{3}$"))
+    digits = as_mask(pc.match_substring_regex(beyond[0].cells, r"^\d[\d.]*$"))
+    spilt = as_mask(pc.not_equal(next(each for each in beyond if not each.name).cells, ""))
+    if (rows := np.flatnonzero(whole & digits & spilt)).size:
+        number = shown(f"{column.text(rows[0])},{beyond[0].text(rows[0])}")
+        message = f"{frame.places.name(rows[0])}: has more cells than the header, so {number} may be one number"
+        raise invalid("file", f"{message}; put such numbers in quotes, use semicolons, or name every column")
