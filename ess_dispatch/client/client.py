@@ -15,7 +15,7 @@ import httpx
 from pydantic import BaseModel, ValidationError
 
 from ess_dispatch.client.encoding import Request, request_data, series_file, to_body
-from ess_dispatch.client.errors import ServiceError
+from ess_dispatch.client.errors import ServiceError, ServiceUnavailable
 from ess_dispatch.client.progress import progress_bar, state_of
 from ess_dispatch.client.transport import Transport
 from ess_dispatch.config.hosts import DEFAULT_URL
@@ -33,8 +33,8 @@ _PAGE = 200
 class Client:
     """A service's jobs, batches and series. Methods take these objects, or their ids.
 
-    `url` and `api_key` default to ESS_DISPATCH_URL and ESS_DISPATCH_API_KEY. While the service is away, each call is
-    repeated for `retry_s` seconds; a repeat never makes a second job.
+    `url` and `api_key` default to ESS_DISPATCH_URL and ESS_DISPATCH_API_KEY. While the service is away or the queue
+    is full, each call is repeated for `retry_s` seconds; a repeat never makes a second job.
     """
 
     def __init__(self, url: str | None = None, api_key: str | None = None, *, retry_s: float = 60) -> None:
@@ -114,7 +114,13 @@ class Client:
         with progress_bar(progress) as show:
             while True:
                 until = min(time.monotonic() + _POLL_S, deadline)
-                found: Job | Batch = self._get(kind, path, params={"wait": max(until - time.monotonic(), 0)})
+                poll = {"wait": max(until - time.monotonic(), 0)}
+                try:
+                    found: Job | Batch = self._get(kind, path, params=poll, deadline=deadline)
+                except ServiceUnavailable as error:
+                    if time.monotonic() < deadline:
+                        raise
+                    raise TimeoutError(f"{_id(work)} was not seen to end within {timeout:g} s: {error}") from error
                 show(state_of(found), found.progress)
                 if found.done:
                     break
@@ -236,7 +242,7 @@ def raise_unless_succeeded(job: Job) -> None:
 
 
 def is_batch(work: Job | Batch | str) -> bool:
-    return (work if isinstance(work, str) else work.id).startswith("bat_")
+    return _id(work).startswith("bat_")
 
 
 def _place(work: Job | Batch | str) -> tuple[type[Job] | type[Batch], str]:
@@ -244,7 +250,11 @@ def _place(work: Job | Batch | str) -> tuple[type[Job] | type[Batch], str]:
 
 
 def _path(collection: str, thing: Job | Batch | Series | str) -> str:
-    return f"/v1/{collection}/{quote(thing if isinstance(thing, str) else thing.id, safe='')}"
+    return f"/v1/{collection}/{quote(_id(thing), safe='')}"
+
+
+def _id(thing: Job | Batch | Series | str) -> str:
+    return thing if isinstance(thing, str) else thing.id
 
 
 def _query(**options: Any) -> dict[str, Any]:

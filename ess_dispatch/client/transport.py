@@ -1,16 +1,21 @@
-"""HTTP calls that are repeated while the service is away."""
+"""HTTP calls that are repeated while the service is away or its queue is full."""
 
+import math
+import time
+from email.utils import parsedate_to_datetime
 from typing import Any
 
 import httpx
-from tenacity import Retrying, retry_if_exception_type, stop_after_delay, wait_exponential
 
 from ess_dispatch.client.errors import ServiceUnavailable, error_in
 from ess_dispatch.config.hosts import is_loopback
 from ess_dispatch.errors import invalid
 
 # A batch of 100,000 jobs, or ten years of prices, takes a while to check.
-_TIMEOUT = httpx.Timeout(300, connect=5)
+_ANSWER_S, _CONNECT_S = 300, 5
+# A long poll that ends at the deadline is answered just after it.
+_LAST_ANSWER_S = 1
+_FIRST_PAUSE_S, _LONGEST_PAUSE_S = 0.05, 1
 
 
 class Transport:
@@ -27,31 +32,49 @@ class Transport:
         self.url = str(parsed.copy_with(userinfo=b"")).rstrip("/")
         headers = {"Authorization": f"Bearer {key}"} if key else {}
         # A proxy named in the environment cannot reach this machine's own address.
-        self._http = httpx.Client(
-            base_url=parsed, headers=headers, timeout=_TIMEOUT, trust_env=not is_loopback(parsed.host)
-        )
+        self._http = httpx.Client(base_url=parsed, headers=headers, trust_env=not is_loopback(parsed.host))
 
-    def call(self, method: str, path: str, retry_s: float, **options: Any) -> httpx.Response:
-        """Every call is safe to repeat: a submission carries an idempotency key, and an upload is kept by content."""
-        retrying = Retrying(
-            retry=retry_if_exception_type(ServiceUnavailable),
-            wait=wait_exponential(0.05, max=1),
-            stop=stop_after_delay(retry_s),
-            reraise=True,
-        )
+    def call(
+        self, method: str, path: str, retry_s: float, deadline: float = math.inf, **options: Any
+    ) -> httpx.Response:
+        """Every call is safe to repeat: a submission carries an idempotency key, and an upload is kept by content.
 
-        def once() -> httpx.Response:
+        `deadline`, on the monotonic clock, also cuts short the wait for an answer.
+        """
+        last_try = min(time.monotonic() + retry_s, deadline)
+        backoff_s, may_have_acted = _FIRST_PAUSE_S, False
+        while True:
+            patience_s = min(max(deadline - time.monotonic(), 0) + _LAST_ANSWER_S, _ANSWER_S)
+            timeout = httpx.Timeout(patience_s, connect=min(patience_s, _CONNECT_S))
             try:
-                response = self._http.request(method, path, **options)
-            except httpx.TransportError as error:
-                raise ServiceUnavailable(f"no answer from {self.url}: {error or type(error).__name__}") from error
-            # A deletion whose reply was lost finds nothing the second time.
-            deleted = method == "DELETE" and response.status_code == 404 and retrying.statistics["attempt_number"] > 1
-            if response.is_success or deleted:
-                return response
-            raise error_in(response)
-
-        return retrying(once)
+                response = self._http.request(method, path, timeout=timeout, **options)
+            except httpx.TransportError as cause:
+                if time.monotonic() >= last_try:
+                    why = str(cause) or type(cause).__name__
+                    raise ServiceUnavailable(f"no answer from {self.url}: {why}") from cause
+                pause_s, may_have_acted = backoff_s, True
+            else:
+                # A deletion whose reply was lost finds nothing the second time.
+                if response.is_success or (method == "DELETE" and response.status_code == 404 and may_have_acted):
+                    return response
+                error, pause_s = error_in(response), max(_retry_after(response), backoff_s)
+                if isinstance(error, ServiceUnavailable) and time.monotonic() < last_try:
+                    may_have_acted = True
+                elif response.status_code != 429 or time.monotonic() + pause_s > last_try:
+                    raise error
+            time.sleep(max(min(pause_s, last_try - time.monotonic()), 0))
+            backoff_s = min(2 * backoff_s, _LONGEST_PAUSE_S)
 
     def close(self) -> None:
         self._http.close()
+
+
+def _retry_after(response: httpx.Response) -> float:
+    """The seconds that the reply asks us to wait. A proxy may give a date."""
+    text = response.headers.get("Retry-After", "")
+    if text.isdecimal():
+        return float(text)
+    try:
+        return parsedate_to_datetime(text).timestamp() - time.time()
+    except ValueError:
+        return 0
