@@ -1,8 +1,11 @@
 """The Flask application."""
 
 import threading
+from typing import Any
 
-from flask import Flask, Response
+from flask import Flask, Request, Response
+from werkzeug.exceptions import BadRequest
+from werkzeug.formparser import FormDataParser
 from werkzeug.wrappers import Response as AnyResponse
 
 from ess_dispatch.api import batch_routes, health_routes, job_routes, series_routes
@@ -17,9 +20,25 @@ from ess_dispatch.worker.queue import Broker
 ROUTES = (job_routes.routes, batch_routes.routes, series_routes.routes, health_routes.routes)
 
 
+class _WholeForms(FormDataParser):
+    """Werkzeug reads a form that lacks its end as an empty one."""
+
+    def parse(self, *arguments: Any, **options: Any) -> Any:
+        self.silent = False
+        try:
+            return super().parse(*arguments, **options)
+        except ValueError:
+            raise BadRequest("the form in the body is cut off or malformed; send it again") from None
+
+
+class _Request(Request):
+    form_data_parser_class = _WholeForms
+
+
 def create_app(settings: Settings) -> Flask:
     """Call it in the process that will serve: it opens connections and starts a thread."""
     app = Flask(__name__, static_folder=None)
+    app.request_class = _Request
     app.config.update(MAX_CONTENT_LENGTH=settings.max_body_bytes, MAX_FORM_PARTS=5000)
     app.json.sort_keys = False  # type: ignore[attr-defined]
     app.url_map.merge_slashes = False

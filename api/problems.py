@@ -64,13 +64,17 @@ def refusal(error: Exception) -> Refusal:
 
 def problem_response(error: Exception) -> Response:
     refused = refusal(error)
+    body = problem_of(refused).model_dump_json(exclude_none=True)
+    return Response(body, refused.status, refused.headers, mimetype=PROBLEM_JSON)
+
+
+def problem_of(refused: Refusal) -> Problem:
     faults = [
         Fault(field=_safe(each.field), message=_safe(each.message), choices=list(each.choices) or None)
         for each in refused.errors
     ]
     title = HTTPStatus(refused.status).phrase
-    problem = Problem(title=title, status=refused.status, detail=_safe(refused.detail), errors=faults or None)
-    return Response(problem.model_dump_json(exclude_none=True), refused.status, refused.headers, mimetype=PROBLEM_JSON)
+    return Problem(title=title, status=refused.status, detail=_safe(refused.detail), errors=faults or None)
 
 
 def _safe(text: str) -> str:

@@ -67,9 +67,13 @@ class Routes:
 
 
 def _handle(operation: Operation, **arguments: Any) -> Response:
+    if not operation.is_open:
+        check_access(bearer_secret())
+    # A request that is cut off must do nothing, even on a route that has no use for its body.
+    while operation.body is None and request.stream.read(1 << 16):
+        pass
     if operation.is_open:
         return operation.view()
-    check_access(bearer_secret())
     query = read_query(operation.query)
     return operation.view(**arguments) if operation.query is Query else operation.view(**arguments, query=query)
 

@@ -1,6 +1,7 @@
 """Print text, JSON and tables. A user's text is never read as markup or as a terminal's control codes."""
 
 import sys
+import unicodedata
 from collections.abc import Iterable, Sequence
 from enum import IntEnum
 from typing import Any
@@ -68,4 +69,9 @@ def _cells(values: Sequence[Any]) -> list[str]:
 
 
 def _harmless(text: str) -> str:
-    return "".join(char if char.isprintable() or char in "\n\xa0" else repr(char)[1:-1] for char in text)
+    return "".join(char if _is_writing(char) else repr(char)[1:-1] for char in text)
+
+
+def _is_writing(char: str) -> bool:
+    """Python calls wide and narrow spaces unprintable, and the joiners that Persian and emoji are spelt with."""
+    return char.isprintable() or char in "\n\u200c\u200d" or unicodedata.category(char) == "Zs"

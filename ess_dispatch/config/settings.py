@@ -1,6 +1,5 @@
 """The service's settings, each read from an `ESS_DISPATCH_*` environment variable."""
 
-import os
 from pathlib import Path
 from typing import Literal
 from urllib.parse import unquote, urlsplit
@@ -8,6 +7,7 @@ from urllib.parse import unquote, urlsplit
 from pydantic import Field, SecretStr, ValidationError
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
+from ess_dispatch.config.cores import usable_cores
 from ess_dispatch.errors import invalid
 from ess_dispatch.reader.formats.budget import ReadLimits
 
@@ -24,7 +24,7 @@ class Settings(BaseSettings):
     queue: str = Field("ess-dispatch", min_length=1)
     log_level: Literal["debug", "info", "warning", "error"] = "info"
 
-    workers: int = Field(default_factory=lambda: min(os.cpu_count() or 1, 8), ge=1, le=256)
+    workers: int = Field(default_factory=lambda: min(usable_cores(), 8), ge=1, le=256)
     solver_memory_mb: int = Field(4096, ge=1)
     lease_s: float = Field(15, ge=1)
     shutdown_grace_s: float = Field(5, ge=0)
@@ -32,6 +32,7 @@ class Settings(BaseSettings):
 
     api_processes: int = Field(2, ge=1)
     api_threads: int = Field(64, ge=2)
+    stall_s: float = Field(30, ge=0.1, le=86_400)
 
     max_body_bytes: int = Field(128 * MB, ge=1)
     max_json_depth: int = Field(16, ge=1, le=200)
