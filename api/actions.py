@@ -6,17 +6,16 @@ import logging
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from sqlalchemy import Connection
 from sqlalchemy.exc import IntegrityError
 
 from ess_dispatch.api.admission import Admission
-from ess_dispatch.api.context import owner, service
+from ess_dispatch.api.context import check_schema, owner, service
 from ess_dispatch.api.sweeps import BatchRequest
 from ess_dispatch.config.settings import PREFIX
 from ess_dispatch.errors import InvalidInput, invalid
-from ess_dispatch.models import batches, jobs, lifecycle, series, submissions
+from ess_dispatch.models import batch_changes, batches, jobs, lifecycle, series, submissions
 from ess_dispatch.models.packing import unpack_solved
-from ess_dispatch.models.submissions import Idempotency, NewJob
+from ess_dispatch.models.submissions import Idempotency, NewBatch, NewJob
 from ess_dispatch.models.tables import BatchRow, JobRow
 from ess_dispatch.reader.formats.budget import ReadLimits
 from ess_dispatch.reader.reader import read_files
@@ -37,9 +36,15 @@ def submit_job(data: dict[str, Any], idempotency_key: str | None = None) -> Job:
         return get_job(first)
     admission = Admission(service(), owner())
     job = NewJob(admission.admit(data))
-    job_id = _store(
-        JobRow, once, 1, lambda connection: submissions.add_job(connection, owner(), job, admission.lists, once)
-    )
+
+    def add() -> str:
+        with service().database.write() as connection:
+            check_schema(connection)
+            job_id = submissions.add_job(connection, owner(), job, admission.lists, once)
+            submissions.enforce_room(connection, owner(), service().settings.max_queued_jobs)
+        return job_id
+
+    job_id = _store(JobRow, once, 1, add)
     log.debug("action=accepted job=%s", job_id)
     return get_job(job_id)
 
@@ -60,11 +65,9 @@ def submit_batch(data: dict[str, Any], idempotency_key: str | None = None) -> Ba
     members = [admitted[index] for index in range(batch.size)]
     swept = list(batch.sweep or ())
     name = batch.name or (members[0].document["name"] if swept and "name" not in swept else None)
+    new, most = NewBatch(name, swept, members, admission.lists), service().settings.max_queued_jobs
     batch_id = _store(
-        BatchRow,
-        once,
-        batch.size,
-        lambda connection: submissions.add_batch(connection, owner(), name, swept, members, admission.lists, once),
+        BatchRow, once, batch.size, lambda: submissions.add_batch(service().database, owner(), new, once, most)
     )
     log.info("action=accepted batch=%s jobs=%d", batch_id, batch.size)
     return get_batch(batch_id)
@@ -80,6 +83,7 @@ def add_series(files: Sequence[tuple[str, bytes]], name: str | None, options: Re
     default = " · ".join(filter(None, (files[0][0], read.reading.selected if read.reading.choices else None)))
     name = name or "".join(filter(str.isprintable, default))[:200] or None
     with service().database.write() as connection:
+        check_schema(connection)
         return series.add_series(connection, owner(), name, read.series, read.reading, read.warnings)
 
 
@@ -120,15 +124,14 @@ def cancel_job(job_id: str) -> Job:
 
 
 def cancel_batch(batch_id: str) -> Batch:
-    with service().database.write() as connection:
-        lifecycle.cancel_batch(connection, batches.get_batch(connection, owner(), batch_id).id)
+    batch_changes.cancel_batch(service().database, owner(), batch_id)
     return get_batch(batch_id)
 
 
 def retry_batch(batch_id: str) -> Batch:
-    with service().database.write() as connection:
-        count = lifecycle.retry_batch(connection, batches.get_batch(connection, owner(), batch_id).id)
-        submissions.enforce_room(connection, owner(), service().settings.max_queued_jobs)
+    with service().database.read() as connection:
+        check_schema(connection)
+    count = batch_changes.retry_batch(service().database, owner(), batch_id, service().settings.max_queued_jobs)
     service().broker.call_workers(count)
     return get_batch(batch_id)
 
@@ -141,17 +144,14 @@ def _check_batch_size(batch: BatchRequest) -> None:
             field = "jobs" if batch.jobs else "sweep"
             raise invalid(field, f"makes {batch.size:,} jobs; the limit is {most:,} ({PREFIX}{limit})")
     with service().database.read() as connection:
+        check_schema(connection)
         submissions.check_room(connection, owner(), settings.max_queued_jobs, coming=batch.size)
 
 
-def _store(
-    table: type[JobRow | BatchRow], once: Idempotency | None, count: int, add: Callable[[Connection], str]
-) -> str:
+def _store(table: type[JobRow | BatchRow], once: Idempotency | None, count: int, add: Callable[[], str]) -> str:
     """Commit the rows, then call the workers. Of requests that race with one key, the first one's rows stand."""
     try:
-        with service().database.write() as connection:
-            new_id = add(connection)
-            submissions.enforce_room(connection, owner(), service().settings.max_queued_jobs)
+        new_id = add()
     except IntegrityError:
         if first := _find_repeat(table, once):
             return first

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ess_dispatch.api.context import Service
+from ess_dispatch.api.shared_lists import SharedLists
 from ess_dispatch.config.settings import PREFIX
 from ess_dispatch.errors import invalid
 from ess_dispatch.horizon.resolve import Horizon, check_storage, filled_market, horizon_of
@@ -14,7 +15,6 @@ from ess_dispatch.models.packing import LONGEST_INLINE_LIST, PackedArrays, pack_
 from ess_dispatch.models.series import load_prices
 from ess_dispatch.schema.fields import Section
 from ess_dispatch.schema.request import JobRequest, Market
-from ess_dispatch.schema.validation import validate
 from ess_dispatch.series import PriceSeries
 
 
@@ -35,6 +35,7 @@ class Admission:
         self._service, self._owner = service, owner
         self._load_series = functools.lru_cache(maxsize=8)(self._series)
         self._last: _Prices | None = None
+        self._shared = SharedLists()
         self._packed: dict[int, tuple[Any, PackedArrays]] = {}
 
     @property
@@ -47,9 +48,9 @@ class Admission:
         self._check_lengths(data)
         given = data.get("market"), data.get("backtest")
         if self._last and self._last.given[0] is given[0] and self._last.given[1] is given[1]:
-            request = validate(JobRequest, data | self._last.sections)
+            request = self._shared.validate(data | self._last.sections)
         else:
-            request = validate(JobRequest, data)
+            request = self._shared.validate(data)
             self._last = self._prices(request, given)
         check_storage(request.storage, self._last.horizon.timeline)
         return {

@@ -4,9 +4,13 @@ import threading
 from dataclasses import dataclass
 
 from flask import current_app, g
+from sqlalchemy import Connection
+from werkzeug.exceptions import ServiceUnavailable
 
 from ess_dispatch.config.settings import Settings
+from ess_dispatch.models import health
 from ess_dispatch.models.database import Database
+from ess_dispatch.models.errors import SchemaMismatch
 from ess_dispatch.worker.queue import Broker
 
 
@@ -28,3 +32,11 @@ def service() -> Service:
 def owner() -> int:
     """Whose request this is. `access.check_access` has set it."""
     return int(g.owner)
+
+
+def check_schema(connection: Connection) -> None:
+    """Take no work once another version has migrated the database. The client tries again, and may find that one."""
+    try:
+        health.check_schema_is_ours(connection)
+    except SchemaMismatch as error:
+        raise ServiceUnavailable(str(error), retry_after=10) from None

@@ -11,7 +11,7 @@ from pydantic import BaseModel
 from sqlalchemy import Connection
 from werkzeug.exceptions import ServiceUnavailable
 
-from ess_dispatch.api.context import service
+from ess_dispatch.api.context import check_schema, service
 from ess_dispatch.api.exchange import model_reply
 from ess_dispatch.api.routing import Routes
 from ess_dispatch.models import health
@@ -38,6 +38,7 @@ def healthz() -> Response:
 def readyz() -> Response:
     """Say whether the database, the broker and a worker are there. A 503 names what is not."""
     with service().database.read() as connection:
+        check_schema(connection)
         workers = health.live_workers(connection)
     if service().broker.waiting_calls() is None:
         raise ServiceUnavailable("the broker does not answer; jobs are accepted, and wait for it")
@@ -74,7 +75,7 @@ class _Metrics:
 
         failures = GaugeMetricFamily("ess_dispatch_failed_jobs", "Stored failed jobs.", labels=["code"])
         for code, count in health.failures_by_code(self._connection).items():
-            failures.add_metric([str(code)], count)
+            failures.add_metric([code], count)
         yield failures
 
         stages = SummaryMetricFamily("ess_dispatch_stage_seconds", "Time in stored jobs' stages.", labels=["stage"])

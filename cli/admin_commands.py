@@ -1,4 +1,4 @@
-"""migrate, keys and prune. They work on the database, not through a service."""
+"""migrate, copy-database, keys and prune. They work on the database, not through a service."""
 
 import re
 from collections.abc import Iterator
@@ -12,7 +12,7 @@ import typer
 from ess_dispatch.cli.flags import DataDir, Json
 from ess_dispatch.cli.summary import to_the_second
 from ess_dispatch.cli.terminal import complain, say, say_json, say_rows
-from ess_dispatch.errors import invalid
+from ess_dispatch.errors import InvalidInput, invalid
 from ess_dispatch.schema.verdict import count_of
 
 if TYPE_CHECKING:
@@ -36,6 +36,44 @@ def migrate(data_dir: DataDir = None, as_json: Json = False) -> None:
         say_json({"database": database.location, "schema": revision})
     else:
         say(f"{database.location} has schema {revision}")
+
+
+@app.command(rich_help_panel="Operate")
+def copy_database(
+    to: Annotated[str, typer.Option(metavar="URL", help="An empty database, such as postgres://ess@db.example/ess.")],
+    data_dir: DataDir = None,
+    as_json: Json = False,
+) -> None:
+    """Copy all jobs, series, batches and keys to another database, with the same ids. Stop the service first."""
+    from rich.console import Console
+    from rich.progress import Progress
+
+    from ess_dispatch.cli.launch.startup import check_file_exists, own_data_dir
+    from ess_dispatch.config.settings import load_settings
+    from ess_dispatch.models import copying
+    from ess_dispatch.models.database import Database
+
+    here = load_settings(data_dir=data_dir)
+    try:
+        there = load_settings(database_url=to)
+    except InvalidInput as error:
+        raise invalid("--to", error.errors[0].message) from None
+    # Whoever has already set the URL to the target means the data folder as the source.
+    if data_dir or here.database_url == there.database_url:
+        here = here.model_copy(update={"database_url": None})
+    check_file_exists(here)
+    console = Console(stderr=True)
+    bar = Progress(console=console, transient=True, disable=not console.is_terminal)
+    with own_data_dir(here), closing(Database(here)) as source, closing(Database(there)) as target, bar:
+        if source.location == target.location:
+            raise invalid("--to", "is the database that would be copied; name an empty one")
+        task = bar.add_task("Copying", total=None)
+        rows = copying.copy_database(source, target, lambda done, total: bar.update(task, completed=done, total=total))
+    if as_json:
+        say_json({"from": source.location, "to": target.location, "rows": rows})
+    else:
+        say(f"Copied {source.location} to {target.location}. The counts of rows agree:")
+        say_rows([(name, f"{count:,}") for name, count in rows.items()], "lr")
 
 
 @app.command(rich_help_panel="Operate")

@@ -10,6 +10,7 @@ from sqlalchemy import ColumnElement, Connection, Row, Select, exists, func, lit
 from ess_dispatch.clock import to_utc
 from ess_dispatch.models.database import is_sqlite
 from ess_dispatch.models.figures import Figures
+from ess_dispatch.models.hiding import JOB_IS_SHOWN
 from ess_dispatch.models.ids import first_id_at
 from ess_dispatch.models.jobs import as_jobs
 from ess_dispatch.models.paging import bad_cursor, decode_cursor, encode_cursor
@@ -72,7 +73,7 @@ def _matching(connection: Connection, owner: int, wanted: JobFilter) -> Select[A
     where a status, tag or text matches few jobs, they are named by id."""
     # Adding 0 keeps the database off the indexes that start with the owner.
     owned, owned_unindexed = JobRow.owner_id == owner, JobRow.owner_id + 0 == owner
-    conditions, probes = list(_plain_conditions(wanted)), []
+    conditions, probes = [*_plain_conditions(wanted), JOB_IS_SHOWN], []
     for tag in wanted.tag:
         conditions.append(exists().where(TagRow.job_id == JobRow.id, TagRow.tag == tag))
         probes.append(select(TagRow.job_id).where(TagRow.tag == tag))

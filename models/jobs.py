@@ -44,7 +44,7 @@ def get_request(connection: Connection, owner: int, job_id: str) -> StoredReques
     document = connection.scalar(select(RequestRow.request).where(RequestRow.job_id == job_id))
     if document is None:
         raise Missing("job", job_id)
-    prices = [*map(document["market"].get, PRICE_FIELDS), document.get("backtest", {}).get("forecast")]
+    prices = [*map(document.get("market", {}).get, PRICE_FIELDS), document.get("backtest", {}).get("forecast")]
     return StoredRequest(
         document,
         arrays.load(connection, {digest for _, _, digest in array_fields(document)}),

@@ -8,21 +8,40 @@
 A worker's writes hold only while the job is running under its claim, so a stale worker changes nothing.
 """
 
+import functools
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import Any
 
-from sqlalchemy import ColumnElement, Connection, case, delete, insert, literal, select, update
+from sqlalchemy import (
+    ColumnElement,
+    Connection,
+    Executable,
+    Select,
+    bindparam,
+    case,
+    delete,
+    func,
+    insert,
+    literal,
+    select,
+    update,
+)
 
 from ess_dispatch.models.database import clock
-from ess_dispatch.models.packing import PackedStage
-from ess_dispatch.models.tables import BatchRow, CyclingRow, EventRow, JobRow, ResultRow, StageRow, UtcTime
+from ess_dispatch.models.health import SCHEMA
+from ess_dispatch.models.hiding import JOB_IS_SHOWN
+from ess_dispatch.models.packing import PackedStage, reader_mark
+from ess_dispatch.models.tables import REVISION, CyclingRow, EventRow, JobRow, ResultRow, StageRow, UtcTime
 from ess_dispatch.schema.resources import ACTIVE
 from ess_dispatch.schema.result import Result
 
 MOST_ATTEMPTS = 3
+RETRIABLE = ("failed", "cancelled")
+# Beside a list of ids, SQLite would rather walk every job of a status than look the ids up.
+_STATUS_UNINDEXED = JobRow.status.concat("")
 # Preparing millions of rows at once takes gigabytes, and longer than PostgreSQL lets a transaction idle.
 _ROWS_AN_INSERT = 5000
 
@@ -41,29 +60,48 @@ class ClaimLost(Exception):
     """The job has gone to another worker, or has ended."""
 
 
-def claim_next(connection: Connection, worker: str, lease_s: float) -> Claim | None:
-    """Take the queued job whose turn it is."""
-    queue = select(JobRow.id).where(JobRow.status == "queued").order_by(JobRow.position, JobRow.id)
-    job_id = connection.scalar(queue.limit(1).with_for_update(skip_locked=True, key_share=True))
-    if job_id is None:
-        return None
+def claim_next(connection: Connection, worker: str, lease_s: float, last_owner: int = 0) -> Claim | None:
+    """Take the queued job whose turn it is. Each slot goes round the owners, and served `last_owner` last."""
     now = datetime.now(UTC)
-    taken = update(JobRow).where(JobRow.id == job_id, JobRow.status == "queued")
-    taken = taken.values(
+    given = {"last_owner": last_owner, "lease_s": lease_s, "now": now}
+    if not (row := connection.execute(_claiming(clock(connection)), given).first()):
+        return None
+    claim = Claim(*row)
+    if claim.number > 1:
+        for table in (StageRow, CyclingRow):
+            connection.execute(delete(table).where(table.job_id == claim.job_id))
+    _record(connection, [(claim.job_id, claim.attempt, "started", worker, now)])
+    return claim
+
+
+def any_to_claim(connection: Connection) -> bool:
+    return connection.scalar(_queue().limit(1)) is not None
+
+
+def _queue() -> Select[str]:
+    """The jobs that this version may take, in their order."""
+    can_read = JobRow.unreadable_to.is_(None) | ~JobRow.unreadable_to.contains(reader_mark())
+    queued = select(JobRow.id).where(JobRow.status == "queued", JOB_IS_SHOWN, can_read).correlate(None)
+    return queued.order_by(JobRow.owner_id, JobRow.position, JobRow.id)
+
+
+@functools.cache
+def _claiming(now_s: ColumnElement[float]) -> Executable:
+    """Built once, as building a statement costs more than running it."""
+    first = _queue().limit(1).with_for_update(skip_locked=True, key_share=True)
+    of_a_later_owner = first.where(JobRow.owner_id > bindparam("last_owner"))
+    job_id = func.coalesce(of_a_later_owner.scalar_subquery(), first.scalar_subquery())
+    taken = update(JobRow).where(
+        JobRow.id == select(job_id).where(SCHEMA.scalar_subquery() == REVISION).scalar_subquery()
+    )
+    return taken.values(
         status="running",
         attempts=JobRow.attempts + 1,
         claims=JobRow.claims + 1,
-        lease_until=clock(connection) + lease_s,
-        started_at=now,
-    )
-    claim = Claim(
-        *connection.execute(taken.returning(JobRow.id, JobRow.owner_id, JobRow.claims, JobRow.attempts)).one()
-    )
-    if claim.number > 1:
-        for table in (StageRow, CyclingRow):
-            connection.execute(delete(table).where(table.job_id == job_id))
-    _record(connection, [(job_id, claim.attempt, "started", worker, now)])
-    return claim
+        checked_claims=JobRow.claims + 1,
+        lease_until=now_s + bindparam("lease_s"),
+        started_at=bindparam("now"),
+    ).returning(JobRow.id, JobRow.owner_id, JobRow.claims, JobRow.attempts)
 
 
 def heartbeat(connection: Connection, claim: Claim, lease_s: float, stage: str | None, progress: float) -> bool:
@@ -117,13 +155,20 @@ def lose_attempt(connection: Connection, claim: Claim, code: str, cause: str) ->
         _update(connection, claim, status="queued", stage=None, progress=0.0)
 
 
-def hand_back(connection: Connection, claim: Claim) -> None:
-    """The worker is shutting down. Queue the job again at no cost in attempts."""
+def hand_back(connection: Connection, claim: Claim, cause: str | None = None) -> None:
+    """Queue the job again at no cost in attempts, as when the worker is shutting down."""
     if _update(connection, claim, lease_until=None):
         confirm_cancel(connection, claim)
         return
     _update(connection, claim, status="queued", stage=None, progress=0.0, attempts=JobRow.attempts - 1)
-    _record(connection, [(claim.job_id, claim.attempt, "handed_back", None, datetime.now(UTC))])
+    _record(connection, [(claim.job_id, claim.attempt, "handed_back", cause, datetime.now(UTC))])
+
+
+def leave_to_others(connection: Connection, claim: Claim, cause: str) -> None:
+    """This version cannot read the request. Hand the job back, and keep this version's workers off it."""
+    marks = func.coalesce(JobRow.unreadable_to, "") + f"{reader_mark()} "
+    _update(connection, claim, unreadable_to=marks, started_at=None)
+    hand_back(connection, claim, cause)
 
 
 def expired_claims(connection: Connection) -> list[Claim]:
@@ -132,32 +177,26 @@ def expired_claims(connection: Connection) -> list[Claim]:
     return [Claim(*row) for row in connection.execute(query.with_for_update(skip_locked=True, key_share=True))]
 
 
-def cancel_job(connection: Connection, job_id: str) -> None:
-    _cancel(connection, JobRow.id == job_id)
-
-
-def cancel_batch(connection: Connection, batch_id: str) -> None:
-    _cancel(connection, JobRow.batch_id == batch_id)
-
-
-def retry_batch(connection: Connection, batch_id: str) -> int:
-    """Queue the batch's failed and cancelled members afresh, and count them."""
+def retry_jobs(connection: Connection, ids: Sequence[str]) -> int:
+    """Queue those that failed or were cancelled afresh, and count them."""
     now = datetime.now(UTC)
-    blank = dict.fromkeys(("started_at", "finished_at", "error_code", "error_message"))
-    again = update(JobRow).where(JobRow.batch_id == batch_id, JobRow.status.in_(("failed", "cancelled")))
+    blank = dict.fromkeys(("started_at", "finished_at", "error_code", "error_message", "unreadable_to"))
+    again = update(JobRow).where(JobRow.id.in_(ids), _STATUS_UNINDEXED.in_(RETRIABLE))
     again = again.values(status="queued", attempts=0, progress=0.0, cancel_requested=False, **blank)
     ids = connection.scalars(again.returning(JobRow.id)).all()
     _record(connection, [(job_id, 0, "retried", None, now) for job_id in ids])
-    if ids:
-        connection.execute(update(BatchRow).where(BatchRow.id == batch_id).values(queued_at=now))
     return len(ids)
 
 
-def _cancel(connection: Connection, which: ColumnElement[bool]) -> None:
+def cancel_job(connection: Connection, job_id: str) -> None:
+    cancel_jobs(connection, [job_id])
+
+
+def cancel_jobs(connection: Connection, ids: Sequence[str]) -> None:
     """Cancel queued jobs, and ask running ones to stop, in one statement so that none slips between the two."""
     now = datetime.now(UTC)
     queued = JobRow.status == "queued"
-    asked = update(JobRow).where(which, JobRow.status.in_(ACTIVE), ~JobRow.cancel_requested)
+    asked = update(JobRow).where(JobRow.id.in_(ids), _STATUS_UNINDEXED.in_(ACTIVE), ~JobRow.cancel_requested)
     asked = asked.values(
         cancel_requested=True,
         status=case((queued, "cancelled"), else_=JobRow.status),

@@ -1,7 +1,9 @@
 """How requests and per-period tables are packed for storage. No SQL here: the solver process uses it too."""
 
+import functools
 import hashlib
 import io
+import json
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from datetime import UTC, datetime
@@ -11,6 +13,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet
 
+from ess_dispatch import __version__
 from ess_dispatch.arrays import Floats
 from ess_dispatch.horizon.resolve import Horizon, horizon_of
 from ess_dispatch.schema.request import JobRequest
@@ -79,6 +82,13 @@ def array_fields(document: Mapping[str, Any]) -> Iterator[tuple[str, str, str]]:
                 yield section, name, value["array"]
 
 
+@functools.cache
+def reader_mark() -> str:
+    """Stands for the requests that this code can read. It changes with the version, and with the request's model."""
+    model = json.dumps([__version__, JobRequest.model_json_schema()], sort_keys=True)
+    return hashlib.sha256(model.encode()).hexdigest()[:12]
+
+
 @dataclass(frozen=True)
 class StoredRequest:
     """A request as it is stored, with the arrays and the series that it names."""
@@ -94,6 +104,10 @@ class StoredRequest:
             whole[section] = whole[section] | {name: from_parquet(self.arrays[digest])["values"].tolist()}
         return whole
 
-    def open(self) -> tuple[JobRequest, Horizon]:
-        request = validate(JobRequest, self.whole())
+    def read(self) -> JobRequest:
+        """Raises InvalidInput for a request that only a later version can read."""
+        return validate(JobRequest, self.whole())
+
+    def open(self, request: JobRequest | None = None) -> tuple[JobRequest, Horizon]:
+        request = request or self.read()
         return request, horizon_of(request, self.series)

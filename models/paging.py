@@ -5,13 +5,24 @@ import json
 import math
 from typing import Any
 
-from sqlalchemy import Connection, Row, select
+from sqlalchemy import ColumnElement, Connection, Row, bindparam, select, true
 
 from ess_dispatch.errors import InvalidInput, invalid
 from ess_dispatch.models.errors import Missing
+from ess_dispatch.models.hiding import JOB_IS_SHOWN
 from ess_dispatch.models.ids import is_id
 from ess_dispatch.models.tables import BatchRow, JobRow, SeriesRow
 from ess_dispatch.schema.fields import printable
+
+_SHOWN: dict[type[SeriesRow | BatchRow | JobRow], ColumnElement[bool]] = {
+    SeriesRow: true(),
+    BatchRow: BatchRow.hidden.is_(None),
+    JobRow: JOB_IS_SHOWN,
+}
+_OWNED = {
+    table: select(table).where(table.id == bindparam("id"), table.owner_id == bindparam("owner"), shown)
+    for table, shown in _SHOWN.items()
+}
 
 
 def encode_cursor(sort: str, value: float | str | None, last_id: str) -> str:
@@ -37,16 +48,18 @@ def bad_cursor() -> InvalidInput:
 def newest_first(
     connection: Connection, table: type[SeriesRow | BatchRow], owner: int, limit: int, cursor: str | None
 ) -> tuple[list[Row[Any]], str | None]:
-    query = select(table).where(table.owner_id == owner).order_by(table.id.desc()).limit(limit + 1)
+    query = select(table).where(table.owner_id == owner, _SHOWN[table]).order_by(table.id.desc()).limit(limit + 1)
     if cursor:
         query = query.where(table.id < decode_cursor(cursor, table.__tablename__)[1])
     rows = list(connection.execute(query))
     return rows[:limit], encode_cursor(table.__tablename__, None, rows[limit - 1].id) if len(rows) > limit else None
 
 
-def owned(connection: Connection, table: type[SeriesRow | BatchRow | JobRow], owner: int, row_id: str) -> Row[Any]:
+def owned(
+    connection: Connection, table: type[SeriesRow | BatchRow | JobRow], owner: int, row_id: str, lock: bool = False
+) -> Row[Any]:
     """The owner's row with this id. Another owner's is as missing as one that never was."""
-    query = select(table).where(table.id == row_id, table.owner_id == owner)
-    if row := is_id(row_id) and connection.execute(query).first():
+    query = _OWNED[table].with_for_update(key_share=True) if lock else _OWNED[table]
+    if row := is_id(row_id) and connection.execute(query, {"id": row_id, "owner": owner}).first():
         return row
     raise Missing(table.__name__.removesuffix("Row").lower(), row_id)

@@ -9,7 +9,7 @@ from sqlalchemy import Connection, func, select
 from ess_dispatch import __version__
 from ess_dispatch.models.database import Database, is_sqlite
 from ess_dispatch.models.errors import SchemaMismatch
-from ess_dispatch.models.tables import Base
+from ess_dispatch.models.tables import REVISION, Base
 
 _MIGRATION_LOCK = 0x657373
 
@@ -23,41 +23,49 @@ def alembic_config(connection: Connection | None = None) -> Config:
 def migrate(database: Database) -> str:
     """Run the migrations that are due, in one transaction, and return the revision. Several may call it at once."""
     with database.write() as connection:
-        if not is_sqlite(connection):
-            connection.execute(select(func.pg_advisory_xact_lock(_MIGRATION_LOCK)))
-        found, wanted = _revisions(database, connection)
-        if found != wanted:
-            command.upgrade(alembic_config(connection), "head")
-    return wanted
+        upgrade(database, connection)
+    return REVISION
+
+
+def upgrade(database: Database, connection: Connection) -> None:
+    if not is_sqlite(connection):
+        connection.execute(select(func.pg_advisory_xact_lock(_MIGRATION_LOCK)))
+    if _revision(database, connection) != REVISION:
+        command.upgrade(alembic_config(connection), REVISION)
 
 
 def create_or_check(database: Database) -> None:
     """Make the schema in a blank database. One with an older schema is left for `migrate`, as parts may be using it."""
     with database.read() as connection:
-        found, _ = _revisions(database, connection)
+        found = _revision(database, connection)
     if found is None:
         migrate(database)
     check_schema(database)
 
 
+def is_older(database: Database) -> bool:
+    with database.read() as connection:
+        return _revision(database, connection) not in (None, REVISION)
+
+
 def check_schema(database: Database) -> None:
     with database.read() as connection:
-        found, wanted = _revisions(database, connection)
-    if found != wanted:
+        found = _revision(database, connection)
+    if found != REVISION:
         state = f"has schema {found}" if found else "has no schema yet"
         raise SchemaMismatch(
-            f"the database at {database.location} {state}, and ess-dispatch {__version__} needs {wanted}: "
+            f"the database at {database.location} {state}, and ess-dispatch {__version__} needs {REVISION}: "
             "run `ess-dispatch migrate`"
         )
 
 
-def _revisions(database: Database, connection: Connection) -> tuple[str | None, str]:
-    """The database's revision and ours. Raises SchemaMismatch if we do not know the database's."""
+def _revision(database: Database, connection: Connection) -> str | None:
+    """Raises SchemaMismatch if we do not know the database's revision."""
     known = [script.revision for script in ScriptDirectory.from_config(alembic_config()).walk_revisions()]
     found = MigrationContext.configure(connection).get_current_revision()
     if found is not None and found not in known:
         raise SchemaMismatch(
             f"the database at {database.location} has schema {found}, which is newer than ess-dispatch "
-            f"{__version__} knows ({known[0]}): upgrade ess-dispatch"
+            f"{__version__} knows ({REVISION}): upgrade ess-dispatch"
         )
-    return found, known[0]
+    return found

@@ -1,20 +1,38 @@
 """Store new jobs and batches: whole or not at all, and once for each idempotency key."""
 
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import asdict, dataclass
 from datetime import UTC, datetime
 from typing import Any
 
-from sqlalchemy import Connection, func, insert, select
+from sqlalchemy import Connection, bindparam, case, func, insert, select, update
+from sqlalchemy.exc import IntegrityError
 
 from ess_dispatch.errors import invalid
 from ess_dispatch.models import arrays
-from ess_dispatch.models.errors import QueueFull
+from ess_dispatch.models.database import Database, Steps, chunks
+from ess_dispatch.models.errors import DatabaseUnavailable, QueueFull
+from ess_dispatch.models.hiding import FILLING, count_hidden_queued, hide
 from ess_dispatch.models.ids import new_id, new_ids
 from ess_dispatch.models.packing import PackedArrays, array_fields
-from ess_dispatch.models.tables import BatchRow, JobArrayRow, JobRow, OwnerRow, RequestRow, TagRow
+from ess_dispatch.models.removal import remove_hidden
+from ess_dispatch.models.tables import BatchRow, JobArrayRow, JobRow, OwnerRow, RequestRow, TagRow, TallyRow
 
-_CHUNK = 2000
+_OWNER = bindparam("owner")
+_ALL_QUEUED = (
+    select(func.coalesce(func.sum(TallyRow.number), 0))
+    .where(TallyRow.kind == "status", TallyRow.name == "queued")
+    .scalar_subquery()
+)
+_OWN_QUEUED = select(func.count()).where(JobRow.owner_id == _OWNER, JobRow.status == "queued").scalar_subquery()
+# The owner's own jobs are counted only when everybody's together would not fit.
+_QUEUED_AT_MOST = select(
+    case(
+        (bindparam("room") >= _ALL_QUEUED, _ALL_QUEUED),
+        else_=_OWN_QUEUED - count_hidden_queued(BatchRow.owner_id + 0 == _OWNER),
+    )
+)
 
 
 @dataclass(frozen=True, slots=True)
@@ -23,6 +41,14 @@ class NewJob:
 
     document: dict[str, Any]
     swept: Sequence[Any] = ()
+
+
+@dataclass(frozen=True)
+class NewBatch:
+    name: str | None
+    swept: Sequence[str]
+    jobs: Sequence[NewJob]
+    lists: Sequence[PackedArrays] = ()
 
 
 @dataclass(frozen=True)
@@ -52,39 +78,50 @@ def add_job(
     return job_id
 
 
-def add_batch(
-    connection: Connection,
-    owner: int,
-    name: str | None,
-    swept: Sequence[str],
-    jobs: Sequence[NewJob],
-    lists: Iterable[PackedArrays],
-    once: Idempotency | None,
-) -> str:
+def add_batch(database: Database, owner: int, batch: NewBatch, once: Idempotency | None, most_queued: int) -> str:
+    """Store the members while the batch is hidden. One short write then shows them all."""
     now = datetime.now(UTC)
-    batch_id = new_id("bat", now)
-    batch = {"id": batch_id, "owner_id": owner, "name": name, "swept": swept, "created_at": now, "queued_at": now}
-    arrays.keep(connection, lists)
-    connection.execute(insert(BatchRow), batch | (asdict(once) if once else {}))
-    members = list(zip(range(1, len(jobs) + 1), new_ids("job", now, len(jobs)), jobs, strict=True))
-    for first in range(0, len(members), _CHUNK):
-        _insert(
-            connection, members[first : first + _CHUNK], {"owner_id": owner, "created_at": now, "batch_id": batch_id}
-        )
+    batch_id, size = new_id("bat", now), len(batch.jobs)
+    members = list(zip(range(1, size + 1), new_ids("job", now, size), batch.jobs, strict=True))
+    lists = {each.digest: each for each in batch.lists}
+    shared = {"owner_id": owner, "created_at": now}
+
+    def steps() -> Steps[None]:
+        connection = yield
+        row = {"id": batch_id, "name": batch.name, "swept": batch.swept, "queued_at": now, "hidden": FILLING}
+        connection.execute(insert(BatchRow), shared | row)
+        for index, chunk in enumerate(chunks(members)):
+            if index:
+                connection = yield
+            if not hide(connection, batch_id, FILLING, BatchRow.hidden == FILLING):
+                raise DatabaseUnavailable("the database stalled for too long while a batch was being stored")
+            used = {digest for _, _, job in chunk for *_, digest in array_fields(job.document)}
+            arrays.keep(connection, [lists[digest] for digest in used])
+            _insert(connection, chunk, shared | {"batch_id": batch_id})
+        shown = {"hidden": None, "lease_until": None} | (asdict(once) if once else {})
+        connection.execute(update(BatchRow).where(BatchRow.id == batch_id).values(shown))
+        enforce_room(connection, owner, most_queued)
+
+    try:
+        database.write_in_steps(steps())
+    except (QueueFull, IntegrityError):
+        # After any other fault the database is unlikely to take this, and a sweeper does it later.
+        with suppress(DatabaseUnavailable):
+            remove_hidden(database, batch_id)
+        raise
     return batch_id
 
 
 def check_room(connection: Connection, owner: int, limit: int, coming: int = 0) -> None:
     """Raise QueueFull if the owner's queued jobs, and those `coming`, are more than `limit`."""
-    queued = select(func.count()).where(JobRow.owner_id == owner, JobRow.status == "queued")
-    if connection.execute(queued).scalar_one() + coming > limit:
+    if connection.execute(_QUEUED_AT_MOST, {"owner": owner, "room": limit - coming}).scalar_one() + coming > limit:
         raise QueueFull(f"this would make more than {limit:,} queued jobs for one owner; wait for some, or cancel them")
 
 
-def enforce_room(connection: Connection, owner: int, limit: int) -> None:
+def enforce_room(connection: Connection, owner: int, limit: int, coming: int = 0) -> None:
     """Call last in a transaction that queued jobs. The lock makes an owner's transactions count one after another."""
     connection.execute(select(OwnerRow.id).where(OwnerRow.id == owner).with_for_update(key_share=True))
-    check_room(connection, owner, limit)
+    check_room(connection, owner, limit, coming)
 
 
 def _insert(connection: Connection, members: Sequence[tuple[int, str, NewJob]], shared: dict[str, Any]) -> None:

@@ -20,6 +20,9 @@ from sqlalchemy import (
 )
 from sqlalchemy.orm import DeclarativeBase, Mapped, mapped_column
 
+# The migration that makes these tables.
+REVISION = "0002"
+
 # Ids sort by time. Byte order keeps that true, and quick, under any PostgreSQL locale.
 Key = Text().with_variant(Text(collation="C"), "postgresql")
 
@@ -53,9 +56,14 @@ def _job_key() -> Mapped[str]:
     return mapped_column(Key, ForeignKey("jobs.id", ondelete="CASCADE"), primary_key=True)
 
 
+def _index_where_given(column: str, *columns: str, unique: bool = False) -> Index:
+    """An index on `columns`, of only the rows that have `column`. The others cost it nothing."""
+    given = text(f"{column} IS NOT NULL")
+    return Index(None, *columns, unique=unique, sqlite_where=given, postgresql_where=given)
+
+
 def _one_per_idempotency_key() -> Index:
-    given = text("idempotency_key IS NOT NULL")
-    return Index(None, "owner_id", "idempotency_key", unique=True, sqlite_where=given, postgresql_where=given)
+    return _index_where_given("idempotency_key", "owner_id", "idempotency_key", unique=True)
 
 
 class OwnerRow(Base):
@@ -94,6 +102,8 @@ class SeriesRow(Base):
     owner_id: Mapped[int] = mapped_column(ForeignKey("owners.id"))
     fingerprint: Mapped[str] = mapped_column(Key)
     name: Mapped[str | None]
+    # "price" or "power".
+    kind: Mapped[str] = mapped_column(server_default="price")
     periods: Mapped[int]
     starts_at: Mapped[datetime | None]
     ends_at: Mapped[datetime | None]
@@ -108,7 +118,11 @@ class SeriesRow(Base):
 
 class BatchRow(Base):
     __tablename__ = "batches"
-    __table_args__ = (Index(None, "owner_id", "id"), _one_per_idempotency_key())
+    __table_args__ = (
+        Index(None, "owner_id", "id"),
+        _one_per_idempotency_key(),
+        _index_where_given("hidden", "hidden", "id"),
+    )
 
     id: Mapped[str] = mapped_column(Key, primary_key=True)
     owner_id: Mapped[int] = mapped_column(ForeignKey("owners.id"))
@@ -118,6 +132,9 @@ class BatchRow(Base):
     fingerprint: Mapped[str | None]
     created_at: Mapped[datetime]
     queued_at: Mapped[datetime]
+    # Both are set while the batch is being stored or deleted: see hiding.py.
+    hidden: Mapped[str | None]
+    lease_until: Mapped[float | None]
 
 
 class JobRow(Base):
@@ -125,7 +142,7 @@ class JobRow(Base):
 
     __tablename__ = "jobs"
     __table_args__ = (
-        Index(None, "status", "position", "id"),
+        Index(None, "status", "owner_id", "position", "id"),
         Index(None, "batch_id", "status", "finished_at"),
         Index(None, "batch_id", "id"),
         Index(None, "owner_id", "id"),
@@ -135,6 +152,7 @@ class JobRow(Base):
         Index(None, "owner_id", "relaxation_gap", "id"),
         Index(None, "owner_id", "finished_at", "id"),
         Index(None, "owner_id", "name", "id"),
+        *(_index_where_given(name, "owner_id", name, "id") for name in ("storage_value", "npv", "payback_years")),
         _one_per_idempotency_key(),
     )
 
@@ -150,6 +168,9 @@ class JobRow(Base):
     relaxation_gap: Mapped[float | None]
     relaxation_exact: Mapped[bool | None]
     optimal: Mapped[bool | None]
+    storage_value: Mapped[float | None]
+    npv: Mapped[float | None]
+    payback_years: Mapped[float | None]
     name: Mapped[str | None] = mapped_column(Key)
     tags: Mapped[list[str]] = mapped_column(JSON)
     stage: Mapped[str | None]
@@ -157,6 +178,10 @@ class JobRow(Base):
     attempts: Mapped[int] = mapped_column(server_default="0")
     # Rises with every claim and, unlike `attempts`, never falls. A worker's writes hold only while it matches.
     claims: Mapped[int] = mapped_column(server_default="0")
+    # A claim that checks the schema sets this to its number. A trigger refuses any other: it is an older worker's.
+    checked_claims: Mapped[int] = mapped_column(server_default="0")
+    # The marks of the versions whose workers could not read the request, and so leave the job to others.
+    unreadable_to: Mapped[str | None]
     lease_until: Mapped[float | None]
     cancel_requested: Mapped[bool] = mapped_column(server_default=text("false"))
     created_at: Mapped[datetime]
@@ -203,7 +228,6 @@ class ResultRow(Base):
 
 class StageRow(Base):
     __tablename__ = "stages"
-    __table_args__ = (Index(None, "name", "seconds"),)
 
     job_id: Mapped[str] = _job_key()
     name: Mapped[str] = mapped_column(Key, primary_key=True)
@@ -243,6 +267,23 @@ class WorkerRow(Base):
     """A solver slot, alive while its lease lasts."""
 
     __tablename__ = "workers"
+    __table_args__ = ({"info": {"copied": False}},)
 
     name: Mapped[str] = mapped_column(Key, primary_key=True)
     lease_until: Mapped[float]
+
+
+class TallyRow(Base):
+    """A part of the count of jobs by status, of failures by code, or of stages by name. Triggers keep these.
+
+    On PostgreSQL each transaction writes a part of its own, and sweepers fold the parts into part 0.
+    """
+
+    __tablename__ = "tallies"
+    __table_args__ = ({"sqlite_with_rowid": False, "info": {"copied": False}},)
+
+    kind: Mapped[str] = mapped_column(Key, primary_key=True)
+    name: Mapped[str] = mapped_column(Key, primary_key=True)
+    part: Mapped[int] = mapped_column(BigInteger, primary_key=True)
+    number: Mapped[int] = mapped_column(BigInteger)
+    seconds: Mapped[float]

@@ -5,18 +5,24 @@ import shutil
 import socket
 import subprocess
 import tempfile
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import psutil
 import psycopg
 import pytest
+from sqlalchemy import make_url
 
 from tests.stack import POSTGRES_URL, eventually, family, free_port, kill
 
 needs_servers = pytest.mark.skipif(
     not POSTGRES_URL, reason="runs with ESS_TEST_POSTGRES_URL set, and PostgreSQL's and Redis's programs installed"
 )
-# PostgreSQL refuses to run as root.
+PGBOUNCER = shutil.which("pgbouncer") or shutil.which("/usr/sbin/pgbouncer")
+needs_pgbouncer = pytest.mark.skipif(
+    not (POSTGRES_URL and PGBOUNCER), reason="runs with ESS_TEST_POSTGRES_URL set, and pgbouncer installed"
+)
+# PostgreSQL and PgBouncer refuse to run as root.
 _USER = "nobody" if os.geteuid() == 0 else None
 
 
@@ -53,6 +59,20 @@ class Postgres:
             kill(*family(self._process))
             self._process.wait()
 
+    @contextmanager
+    def frozen(self):
+        self._process.suspend()  # first, so that it starts no more
+        processes = family(self._process)
+        for process in processes:
+            with suppress(psutil.NoSuchProcess):
+                process.suspend()
+        try:
+            yield
+        finally:
+            for process in processes:
+                with suppress(psutil.NoSuchProcess):
+                    process.resume()
+
     def create_database(self, name):
         with psycopg.connect(**self._login, dbname="postgres", autocommit=True) as connection:
             connection.execute(f"CREATE DATABASE {name}")
@@ -65,12 +85,32 @@ class Postgres:
         return True
 
 
+def start_pgbouncer(stack):
+    """A pooler in transaction mode, with two server connections, before the stack's database. Returns its URL."""
+    url, port = make_url(stack.settings["database_url"]), free_port()
+    folder = Path(stack.enter_context(tempfile.TemporaryDirectory(dir="/tmp")))
+    server = {"host": url.host, "port": url.port, "user": url.username, "password": url.password}
+    (folder / "pgbouncer.ini").write_text(
+        f"[databases]\n* = {' '.join(f'{name}={value}' for name, value in server.items() if value)}\n"
+        f"[pgbouncer]\nlisten_addr = 127.0.0.1\nlisten_port = {port}\nunix_socket_dir =\nauth_type = any\n"
+        "pool_mode = transaction\ndefault_pool_size = 2\nserver_round_robin = 1\n"
+    )
+    if _USER:
+        shutil.chown(folder, _USER)
+    stack.start(command=[PGBOUNCER, *(["-u", _USER] if _USER else []), str(folder / "pgbouncer.ini")])
+    _await_port(port)
+    return url.set(host="127.0.0.1", port=port).render_as_string(hide_password=False)
+
+
 def start_redis(stack, port, *command):
     process = stack.start(command=[*command, "--bind", "127.0.0.1"])
+    _await_port(port)
+    return process
 
+
+def _await_port(port):
     def listens():
         with socket.socket() as probe:
             return probe.connect_ex(("127.0.0.1", port)) == 0
 
     eventually(listens)
-    return process

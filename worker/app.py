@@ -46,10 +46,15 @@ def run_worker(settings: Settings) -> int:
     def run_queued_jobs() -> None:
         pool_process.run_queued_jobs()
 
+    def begin_shutdown(**_: object) -> None:
+        shutdown.begin()
+        # Celery's own answer to a second Ctrl-C is to kill the pool, which would cost each running job an attempt.
+        signal.signal(signal.SIGINT, lambda *_: shutdown.cut_grace_short())
+
     app.task(name=TASK)(run_queued_jobs)
     signals.worker_process_init.connect(pool_process.open, weak=False)
     signals.worker_process_shutdown.connect(pool_process.close, weak=False)
-    signals.worker_shutting_down.connect(lambda **_: shutdown.begin(), weak=False)
+    signals.worker_shutting_down.connect(begin_shutdown, weak=False)
     # With any receiver connected here, Celery leaves our logging alone.
     signals.setup_logging.connect(lambda **_: None, weak=False)
     worker = app.Worker(

@@ -17,7 +17,7 @@ from ess_dispatch.models.database import Database
 from ess_dispatch.models.errors import DatabaseUnavailable
 from ess_dispatch.models.lifecycle import Claim, ClaimLost
 from ess_dispatch.models.packing import PackedStage, StoredRequest
-from ess_dispatch.worker.messages import Failed, Lost, Progress, Solved
+from ess_dispatch.worker.messages import Failed, Lost, Progress, Solved, Unreadable
 from ess_dispatch.worker.solver_process import SolverProcess
 
 log = logging.getLogger(__name__)
@@ -33,7 +33,7 @@ class Stopped(Enum):
     HANDED_BACK = "handed_back"
 
 
-Ending = Solved | Failed | Lost | Stopped
+Ending = Solved | Failed | Lost | Unreadable | Stopped
 
 
 @dataclass
@@ -72,7 +72,7 @@ class Attempt:
         """Follow the solver until the job ends or must be stopped."""
         self.solver.submit(stored)
         self._solver_is_reusable = False
-        allowed_s = stored.document["solver"]["time_limit_s"] + self.settings.overrun_s
+        allowed_s = stored.document.get("solver", {}).get("time_limit_s", math.inf) + self.settings.overrun_s
         next_beat, overrun_at = time.monotonic() + _HEARTBEAT_S, math.inf
         while True:
             match message := self.solver.receive(timeout=max(next_beat - time.monotonic(), 0)):
@@ -80,7 +80,7 @@ class Attempt:
                     self._progress, overrun_at = message, min(overrun_at, time.monotonic() + allowed_s)
                 case PackedStage():
                     self._stages.append(message)
-                case Solved() | Failed() | Lost():
+                case Solved() | Failed() | Lost() | Unreadable():
                     self._solver_is_reusable = not isinstance(message, Lost)
                     return message
             if time.monotonic() >= next_beat:
@@ -95,7 +95,7 @@ class Attempt:
         if self.must_stop():
             return Stopped.HANDED_BACK
         if self.solver.memory_mb > (cap := self.settings.solver_memory_mb):
-            return Lost("out_of_memory", f"the solver passed the memory cap of {cap:,} MB ({PREFIX}SOLVER_MEMORY_MB)")
+            return Failed("out_of_memory", f"the solver passed the memory cap of {cap:,} MB ({PREFIX}SOLVER_MEMORY_MB)")
         # A result that arrived while the database kept us waiting is no overrun.
         if time.monotonic() > overrun_at and not self.solver.has_news:
             return Failed(
@@ -165,6 +165,8 @@ def _end(connection: Connection, claim: Claim, ending: Ending) -> None:
             lifecycle.fail(connection, claim, code, message)
         case Lost(code, cause):
             lifecycle.lose_attempt(connection, claim, code, cause)
+        case Unreadable(cause):
+            lifecycle.leave_to_others(connection, claim, cause)
         case Stopped.CANCELLED:
             lifecycle.confirm_cancel(connection, claim)
         case Stopped.HANDED_BACK:
@@ -182,5 +184,7 @@ def _log_ending(claim: Claim, ending: Ending) -> None:
             log.error("action=failed %s code=%s\n%s", job, code, trace)
         case Lost(_, cause):
             log.warning("action=lost %s %s", job, cause)
+        case Unreadable(cause):
+            log.warning("action=left_alone %s %s", job, cause)
         case Stopped():
             log.info("action=%s %s", ending.value, job)

@@ -35,4 +35,11 @@ class Lost:
     cause: str
 
 
-Message = Progress | PackedStage | Solved | Failed | Lost
+@dataclass(frozen=True)
+class Unreadable:
+    """The request is not one that this version knows. A later one may have accepted it."""
+
+    cause: str
+
+
+Message = Progress | PackedStage | Solved | Failed | Lost | Unreadable

@@ -5,6 +5,7 @@ left. So a message that is lost or delivered twice cannot lose or repeat a job, 
 """
 
 import logging
+import os
 import queue
 import re
 import threading
@@ -31,13 +32,12 @@ _CERTIFICATE_CHECKS = ("required", "optional", "none", "CERT_REQUIRED", "CERT_OP
 
 
 def celery_app(settings: Settings) -> Celery:
+    # These are meant for another program, and Celery puts them above any setting each time that it reads one.
+    for name in [name for name in os.environ if name.startswith("CELERY_")]:
+        os.environ.pop(name, None)
     app = Celery("ess_dispatch", set_as_current=False, fixups=[])
-    app.backend_cls = "disabled"  # any setting would yield to another program's CELERY_RESULT_BACKEND
-    url = broker_url(settings)
     app.conf.update(
-        # Unlike broker_url, these two are not overridden by another program's CELERY_BROKER_URL.
-        broker_read_url=url,
-        broker_write_url=url,
+        broker_url=broker_url(settings),
         broker_connection_retry_on_startup=True,
         broker_connection_max_retries=None,
         # Messages are acknowledged early and never redelivered by the broker. The sweeper is the only redelivery.

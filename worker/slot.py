@@ -30,6 +30,9 @@ class Shutdown:
     def begin(self) -> None:
         self._deadline.value = self._deadline.value or time.monotonic() + self._grace_s
 
+    def cut_grace_short(self) -> None:
+        self._deadline.value = time.monotonic()
+
     def has_begun(self) -> bool:
         return self._deadline.value > 0 or self.is_due()
 
@@ -42,9 +45,9 @@ class Slot:
     def __init__(self, settings: Settings, shutdown: Shutdown) -> None:
         self._settings, self._shutdown = settings, shutdown
         self._name = f"{socket.gethostname()}/{os.getpid()}/{secrets.token_hex(2)}"
-        self._database = Database(settings)
+        self._database = Database(settings, kept=1)
         self._solver = SolverProcess()
-        self._busy = False
+        self._busy, self._last_owner = False, 0
         self._sweeper = Sweeper(self._database, settings, self._name, lambda: not self._busy)
         self._sweeper.start()
 
@@ -54,9 +57,10 @@ class Slot:
         try:
             while not self._shutdown.has_begun():
                 with self._database.write() as connection:
-                    claim = lifecycle.claim_next(connection, self._name, self._settings.lease_s)
+                    claim = lifecycle.claim_next(connection, self._name, self._settings.lease_s, self._last_owner)
                 if claim is None:
                     return
+                self._last_owner = claim.owner
                 Attempt(self._database, self._settings, self._solver, claim, self._shutdown.is_due).run()
         except DatabaseUnavailable as error:
             log.warning("action=claim_failed %s", error)

@@ -10,12 +10,13 @@ import threading
 import traceback
 from multiprocessing.connection import Connection
 
-from ess_dispatch.errors import JobFailed
+from ess_dispatch import __version__
+from ess_dispatch.errors import InvalidInput, JobFailed
 from ess_dispatch.models.packing import StoredRequest, pack_solved, pack_stage
 from ess_dispatch.schema.result import Result, Stage
 from ess_dispatch.solver.run import run, warm_up
 from ess_dispatch.table import Table
-from ess_dispatch.worker.messages import Failed, Lost, Progress, Solved
+from ess_dispatch.worker.messages import Failed, Lost, Progress, Solved, Unreadable
 
 _SMALLEST_STEP = 0.002
 
@@ -35,10 +36,16 @@ class _Reporter:
         self._parent.send(pack_stage(stage, diagnostics))
 
 
-def _solve(stored: StoredRequest, parent: Connection) -> Solved | Failed | Lost:
+def _solve(stored: StoredRequest, parent: Connection) -> Solved | Failed | Lost | Unreadable:
     try:
         reporter = _Reporter(parent)
-        solution = run(*stored.open(), reporter)
+        try:
+            request = stored.read()
+        except InvalidInput as error:
+            return Unreadable(
+                f"ess-dispatch {__version__} cannot read the request, and leaves it to a later one: {error}"
+            )
+        solution = run(*stored.open(request), reporter)
         return Solved(Result.model_construct(**dict(solution)), pack_solved(solution.schedule))
     except JobFailed as error:
         return Failed(error.code, str(error))

@@ -1,13 +1,16 @@
-"""Find jobs that have lost their worker or their message. Every slot runs one, beside its solver."""
+"""Find jobs that have lost their worker or their message, and batches left half stored or half deleted.
+
+Every slot runs one, beside its solver.
+"""
 
 import logging
 import threading
 from collections.abc import Callable
 
 from ess_dispatch.config.settings import Settings
-from ess_dispatch.models import health, lifecycle
+from ess_dispatch.models import health, hiding, lifecycle, removal
 from ess_dispatch.models.database import Database
-from ess_dispatch.models.errors import DatabaseUnavailable
+from ess_dispatch.models.errors import DatabaseUnavailable, SchemaMismatch
 from ess_dispatch.worker.queue import Broker
 
 log = logging.getLogger(__name__)
@@ -25,15 +28,15 @@ class Sweeper(threading.Thread):
         self._swept_at = self._expire_from = 0.0
 
     def run(self) -> None:
-        failing = False
+        failing: type[Exception] | None = None
         while not self._finished.is_set():
             try:
                 self.sweep()
-                failing = False
-            except DatabaseUnavailable as error:
-                if not failing:
+                failing = None
+            except (DatabaseUnavailable, SchemaMismatch) as error:
+                if failing is not type(error):
                     log.warning("action=sweep_failed %s", error)
-                failing = True
+                failing = type(error)
             except Exception:
                 log.exception("action=sweep_failed")
             self._finished.wait(_INTERVAL_S)
@@ -44,16 +47,33 @@ class Sweeper(threading.Thread):
 
     def sweep(self) -> None:
         with self._database.write() as connection:
+            health.check_schema_is_ours(connection)
             health.announce_worker(connection, self._slot, self._lease_s)
-            expired = lifecycle.expired_claims(connection) if self._may_expire(health.database_time(connection)) else []
+            may_expire = self._may_expire(health.database_time(connection))
+            expired = lifecycle.expired_claims(connection) if may_expire else []
             for claim in expired:
                 lifecycle.lose_attempt(connection, claim, "worker_lost", "the worker stopped renewing its lease")
-            stranded = self._is_idle() and health.any_job_queued(connection)
+            abandoned = hiding.take_abandoned(connection) if may_expire else None
+            health.fold_tallies(connection)
         for claim in expired:
             log.warning("action=lost job=%s attempt=%d its lease ran out", claim.job_id, claim.attempt)
+        if abandoned:
+            # It can take longer than this slot's lease.
+            threading.Thread(target=self._remove, args=(abandoned,), name="remover", daemon=True).start()
         # Only an idle slot calls, and only into an empty queue, so that calls cannot pile up behind a backlog.
-        if stranded and self._broker.waiting_calls() == 0:
+        if self._is_idle() and self._jobs_wait() and self._broker.waiting_calls() == 0:
             self._broker.call_workers()
+
+    def _jobs_wait(self) -> bool:
+        with self._database.read() as connection:
+            return lifecycle.any_to_claim(connection)
+
+    def _remove(self, batch_id: str) -> None:
+        try:
+            removal.remove_hidden(self._database, batch_id)
+            log.info("action=removed batch=%s it was left half stored or half deleted", batch_id)
+        except DatabaseUnavailable as error:
+            log.warning("action=removal_failed batch=%s %s", batch_id, error)
 
     def _may_expire(self, now: float) -> bool:
         """After a gap between sweeps, workers first get time to renew their leases.

@@ -9,9 +9,9 @@ from contextlib import ExitStack, closing, contextmanager
 import httpx
 
 from ess_dispatch.cli.launch.embedded_broker import embedded_broker
-from ess_dispatch.cli.launch.startup import CannotStart, listen, own_data_dir, url_of
+from ess_dispatch.cli.launch.startup import CannotStart, listen, own_data_dir, passed_over, url_of
 from ess_dispatch.cli.launch.supervisor import Part, own_command
-from ess_dispatch.cli.terminal import say
+from ess_dispatch.cli.terminal import complain, say
 from ess_dispatch.config.logs import configure_logging
 from ess_dispatch.config.settings import PREFIX, Settings
 from ess_dispatch.models.database import Database
@@ -25,7 +25,7 @@ _LONGEST_START_S = 30
 
 
 class _StopSignals:
-    """Counts the requests to stop. The second cuts the waiting short."""
+    """Counts the requests to stop. The second has running jobs handed back at once, and the third waits for nothing."""
 
     def __init__(self) -> None:
         self.count = 0
@@ -43,6 +43,11 @@ def launch(settings: Settings, host: str, port: int) -> None:
         stack.enter_context(own_data_dir(settings))
         with closing(Database(settings)) as database:
             migrate(database)
+        if file := passed_over(settings, database):
+            complain(
+                f"{file} holds jobs, which are not served while {PREFIX}DATABASE_URL is set. "
+                "`ess-dispatch copy-database --to URL` copies them; moving that folder away ends this notice."
+            )
         listener = stack.enter_context(listen(settings, host, port))
         signals = _StopSignals()
         environment = os.environ | {f"{PREFIX}DATA_DIR": str(settings.data_dir.resolve())}
@@ -74,7 +79,15 @@ def _running(parts: Sequence[Part], signals: _StopSignals, patience_s: float) ->
         for part in parts:
             part.ask_to_stop()
         deadline = time.monotonic() + patience_s
-        while any(part.exit_status is None for part in parts) and signals.count < 2 and time.monotonic() < deadline:
+        while signals.count < 3 and time.monotonic() < deadline:
+            # Only a worker has anything to lose by being killed.
+            awaited = [
+                part for part in parts if part.exit_status is None and (signals.count < 2 or part.name == "worker")
+            ]
+            if not awaited:
+                break
+            if signals.count == 2:
+                awaited[0].interrupt()
             time.sleep(_TICK_S)
         for part in parts:
             part.finish()

@@ -3,6 +3,7 @@
 import errno
 import fcntl
 import socket
+import sqlite3
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
@@ -12,7 +13,7 @@ from ess_dispatch.config.logs import configure_logging
 from ess_dispatch.config.settings import PREFIX, Settings, load_settings
 from ess_dispatch.errors import DispatchError
 from ess_dispatch.models import keys
-from ess_dispatch.models.database import Database, database_url
+from ess_dispatch.models.database import Database, default_file
 from ess_dispatch.models.schema import check_schema
 
 
@@ -33,13 +34,28 @@ def prepare_part(part: str, **flags: object) -> Settings:
 
 @contextmanager
 def existing_database(settings: Settings) -> Iterator[Database]:
-    if settings.database_url is None and not Path(database_url(settings).database or "").exists():
-        raise CannotStart(
-            f"there is no database in {settings.data_dir.resolve()}; pass --data-dir, or set {PREFIX}DATABASE_URL"
-        )
+    check_file_exists(settings)
     with closing(Database(settings)) as database:
         check_schema(database)
         yield database
+
+
+def check_file_exists(settings: Settings) -> None:
+    if settings.database_url is None and not default_file(settings).exists():
+        raise CannotStart(
+            f"there is no database in {settings.data_dir.resolve()}; pass --data-dir, or set {PREFIX}DATABASE_URL"
+        )
+
+
+def passed_over(settings: Settings, database: Database) -> Path | None:
+    """The data folder's SQLite file, if it holds jobs and is not the `database` in use."""
+    if (file := default_file(settings)) == database.file:
+        return None
+    try:
+        with closing(sqlite3.connect(f"{file.as_uri()}?mode=ro", uri=True)) as connection:
+            return file if connection.execute("SELECT 1 FROM jobs").fetchone() else None
+    except sqlite3.Error:
+        return None
 
 
 def make_data_dir(settings: Settings) -> None:

@@ -70,6 +70,9 @@ class Part:
     def ask_to_stop(self) -> None:
         self._process.terminate()
 
+    def interrupt(self) -> None:
+        self._process.send_signal(signal.SIGINT)
+
     def finish(self) -> None:
         if self._restart_at is None:
             self._kill_group()

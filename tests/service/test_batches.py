@@ -3,6 +3,7 @@ import itertools
 import pytest
 
 from ess_dispatch import InvalidInput, NotFound, ServiceError
+from ess_dispatch.api.shared_lists import SharedLists
 from tests.samples import endless, impossible, small
 from tests.stack import eventually
 
@@ -64,6 +65,33 @@ def test_a_batch_is_refused_whole_naming_what_is_at_fault(service, body, field, 
     (fault,) = reply.json()["errors"]
     assert (reply.status_code, fault["field"], service.sql(counts)) == (422, field, before)
     assert words in fault["message"]
+
+
+def test_members_that_share_long_lists_are_stored_and_refused_as_single_jobs_are(service, client):
+    base = small(market={"price": [10, 50] * 60})
+    base["storage"] |= {"min_energy_mwh": [0.25] * 50 + [0.75] + [0] * 69, "power_mw": [1] * 120}
+    batch = client.wait(client.sweep(base, {"market.import_fee_per_mwh": [0, 5], "storage.capacity_mwh": [1, 2]}))
+    last = client.job(client.results(batch)["job_id"][-1])
+    single = client.wait(
+        client.submit(
+            base
+            | {"market": base["market"] | {"import_fee_per_mwh": 5}, "storage": base["storage"] | {"capacity_mwh": 2}}
+        )
+    )
+    assert (client.request(last), last.result.profit) == (client.request(single), single.result.profit)
+    for field in ("storage.capacity_mwh", "storage.max_energy_mwh"):
+        reply = service.http().post("/v1/batches", json={"base": base, "sweep": {field: [1, 0.5]}})
+        assert reply.json()["errors"][0]["field"] == "base.storage.min_energy_mwh[50]"
+
+
+def test_a_shared_list_is_read_value_by_value_only_once():
+    prices, shared = [10.0] * 200, SharedLists()
+    first, second = (small(market={"price": prices, "import_fee_per_mwh": fee}) for fee in (1, 2))
+    shared.validate(first)
+    prices[100] = True  # which a second reading would refuse
+    assert len(shared.validate(second).market.price) == 200
+    with pytest.raises(InvalidInput, match=r"price\[100\]"):
+        SharedLists().validate(second)
 
 
 def test_a_batch_honours_its_idempotency_key(client):

@@ -214,6 +214,16 @@ def test_sigterm_to_the_whole_group_hands_a_long_job_back_at_no_cost(parts):
     assert parts.kinds(job)["handed_back"] == 1
 
 
+def test_a_second_ctrl_c_hands_a_job_back_at_once_and_at_no_cost(parts):
+    kill(*family(parts.worker))
+    parts.worker = parts.stack.start("worker", shutdown_grace_s=600)
+    job, _ = parts.held_job()
+    os.killpg(parts.worker.pid, signal.SIGINT)
+    parts.stack.await_line(parts.worker, "Warm shutdown")
+    eventually(lambda: parts.worker.poll() is not None or os.killpg(parts.worker.pid, signal.SIGINT))
+    assert (parts.client.job(job).status, parts.client.cancel(job).attempts) == ("queued", 0)
+
+
 def test_a_solver_that_hangs_past_its_time_limit_is_stopped(parts):
     kill(*family(parts.worker))
     parts.worker = parts.stack.start_worker(overrun_s=0)
@@ -227,10 +237,10 @@ def test_a_solver_that_hangs_past_its_time_limit_is_stopped(parts):
     assert (error.code, "was still running" in error.message) == ("time_limit", True)
 
 
-def test_a_job_over_the_memory_cap_fails_after_three_attempts(parts):
+def test_a_job_over_the_memory_cap_fails_the_first_time(parts):
     kill(*family(parts.worker))
     parts.worker = parts.stack.start("worker", solver_memory_mb=20)
     job = parts.client.wait(parts.client.submit(endless()), check=False)
     kill(*family(parts.worker))
-    assert (job.error.code, job.attempts) == ("out_of_memory", 3)
+    assert (job.error.code, job.attempts) == ("out_of_memory", 1)
     assert "SOLVER_MEMORY_MB" in job.error.message

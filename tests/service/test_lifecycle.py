@@ -4,14 +4,14 @@ from datetime import UTC, datetime
 
 import pytest
 
-from ess_dispatch.models import batches, jobs, lifecycle, removal, submissions
+from ess_dispatch.models import batches, health, jobs, lifecycle, removal
 from ess_dispatch.models.packing import PackedStage
 from ess_dispatch.schema.result import Stage
 from tests.stack import Stack
-from tests.store import JOB, OWNER, Store
+from tests.store import OWNER, Store, assert_tallies_are_true
 
 STAGE = PackedStage(
-    Stage(name="lp", objective=0, seconds=0, binaries=0, scd_periods=1),
+    Stage(name="lp", objective=0, seconds=0.25, binaries=0, scd_periods=1),
     b"diagnostics",
     {"period": [1], "kappa": [-1.0], "z_mw": [1.0], "z_max_mw": [1.0]},
     datetime.now(UTC),
@@ -29,10 +29,6 @@ def deployment(tmp_path_factory):
 def store(deployment):
     deployment.sql("DELETE FROM jobs")
     return Store(deployment.database())
-
-
-def add_batch(store, size):
-    return store(submissions.add_batch, OWNER, None, [], [JOB] * size, [], None)
 
 
 def counts(store, batch_id):
@@ -74,27 +70,44 @@ def test_a_cancel_of_a_running_job_is_recorded_once_and_does_not_end_it(store):
 
 
 def test_a_retried_member_reads_as_it_did_when_it_was_new(store):
-    batch_id = add_batch(store, 1)
+    batch_id = store.add_batch(1)
     (job_id,) = store(batches.get_results, OWNER, batch_id)["job_id"]
     new, claim = store.job(job_id), store.claim()
     store(lifecycle.heartbeat, claim, 60, "lp", 0.5)
-    store(lifecycle.cancel_batch, batch_id)
+    store.cancel_batch(batch_id)
     store(lifecycle.fail, claim, "infeasible", "no")
-    store(lifecycle.retry_batch, batch_id)
+    store.retry_batch(batch_id)
     assert store.job(job_id) == new
 
 
 def test_cancel_and_retry_touch_only_their_own_batch(store):
-    first, second = add_batch(store, 2), add_batch(store, 2)
-    store(lifecycle.cancel_batch, first)
+    first, second = store.add_batch(2), store.add_batch(2)
+    store.cancel_batch(first)
     assert (counts(store, first), counts(store, second)) == ({"cancelled": 2}, {"queued": 2})
-    store(lifecycle.cancel_batch, second)
-    store(lifecycle.retry_batch, first)
+    store.cancel_batch(second)
+    store.retry_batch(first)
     assert (counts(store, first), counts(store, second)) == ({"queued": 2}, {"cancelled": 2})
 
 
-def test_a_deletion_spares_members_that_were_retried_after_its_check(store, monkeypatch):
-    batch_id = add_batch(store, 2)
-    monkeypatch.setattr(removal, "batch_is_done", lambda *_: True)
-    removal.delete_batch(store.database, OWNER, batch_id)
-    assert counts(store, batch_id) == {"queued": 2}
+def test_the_tallies_follow_every_change(store, deployment):
+    def fail_next(code):
+        claim = store.claim()
+        store(lifecycle.add_stages, claim, [STAGE])
+        store(lifecycle.fail, claim, code, "no")
+
+    single, batch_id = store.add(), store.add_batch(3)
+    for code in ("infeasible", "infeasible", "time_limit"):
+        fail_next(code)
+    assert store(health.failures_by_code) == {"infeasible": 2, "time_limit": 1}
+    for change in (
+        lambda: store(health.fold_tallies),
+        lambda: store.retry_batch(batch_id),
+        lambda: fail_next("solver_error"),
+        lambda: store(removal.delete_job, OWNER, single),
+        lambda: store.cancel_batch(batch_id),
+        lambda: removal.prune(store.database, datetime.now(UTC)),
+        lambda: store(health.fold_tallies),
+    ):
+        change()
+        assert_tallies_are_true(deployment)
+    assert (store(health.jobs_by_status), deployment.sql("SELECT DISTINCT part FROM tallies")) == ({}, [(0,)])

@@ -10,11 +10,11 @@ from ess_dispatch.cli.launch.startup import own_data_dir
 from ess_dispatch.config.settings import Settings
 from ess_dispatch.examples import paper_request
 from tests.samples import endless, small
-from tests.stack import Stack, eventually, family, is_alive, kill
+from tests.stack import Stack, eventually, family, is_alive, kill, named
 
 
 def test_serve_restarts_dead_parts_stops_cleanly_and_keeps_what_it_stored(tmp_path):
-    with Stack(tmp_path / f"a long name with spaces {'x' * 100}", redis_url=None, shutdown_grace_s=0) as stack:
+    with Stack(tmp_path / f"a long name with spaces {'x' * 100}", redis_url=None, shutdown_grace_s=600) as stack:
         for decoy in ("models.py", "api.py", "ess_dispatch.py", "worker.py"):
             (stack.folder / decoy).write_text("raise SystemExit('imported from the working folder')")
         serve, client = stack.serve(), stack.client()
@@ -31,6 +31,8 @@ def test_serve_restarts_dead_parts_stops_cleanly_and_keeps_what_it_stored(tmp_pa
         eventually(lambda: client.job(long).status == "running")
         everyone = family(serve)
         client.close()
+        serve.send_signal(signal.SIGINT)
+        eventually(lambda: not named(serve, "api"))
         serve.send_signal(signal.SIGINT)
         assert serve.wait(60) == 0
         assert not any(map(is_alive, everyone))

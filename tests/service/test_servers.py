@@ -1,11 +1,16 @@
 """The service on servers that the tests kill, or secure as hosting providers do."""
 
 import subprocess
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 from urllib.parse import quote
 
 import pytest
+from sqlalchemy.exc import OperationalError
 
 from ess_dispatch.config.settings import Settings
+from ess_dispatch.models import postgres
+from ess_dispatch.models.database import Database
 from ess_dispatch.worker.queue import Broker
 from tests.samples import small
 from tests.servers import Postgres, needs_servers, postgres_program, start_redis
@@ -68,6 +73,25 @@ def test_a_job_outlives_a_crash_of_the_database_which_is_a_503_meanwhile(hosted)
         assert [event.kind for event in client.events(job)].count("succeeded") == 1
     assert len(list(client.jobs())) == before
     assert not any(form in hosted.logs() for form in (PASSWORD, quote(PASSWORD, safe="")))
+
+
+def test_a_frozen_database_is_a_503_for_more_requests_than_there_are_connections(hosted):
+    client, http = hosted.client(), hosted.http()
+    job = client.wait(client.submit(small()))
+    with hosted.postgres.frozen(), ThreadPoolExecutor(30) as pool:
+        replies = list(pool.map(lambda _: http.get(job.links["self"], timeout=10), range(30)))
+    assert {reply.status_code for reply in replies} == {503}
+    assert client.wait(client.submit(small())).result.profit == 40
+
+
+def test_a_statement_may_be_slow_but_not_on_a_frozen_server(hosted, monkeypatch):
+    monkeypatch.setattr(postgres, "_PATIENCE_S", 0.5)
+    settings = Settings(database_url=hosted.settings["database_url"] + "?connect_timeout=2")
+    with closing(Database(settings)) as database, database.read() as connection:
+        assert connection.exec_driver_sql("SELECT 1 FROM pg_sleep(0.8)").scalar() == 1
+        with hosted.postgres.frozen(), pytest.raises(OperationalError, match="has not answered"):
+            connection.exec_driver_sql("SELECT 1")
+        connection.close()
 
 
 def test_a_dump_restores_every_job_and_table(hosted, tmp_path):

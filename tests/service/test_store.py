@@ -7,17 +7,18 @@ from datetime import UTC, datetime, timedelta
 import pytest
 from alembic.autogenerate import compare_metadata
 from alembic.runtime.migration import MigrationContext
+from alembic.script import ScriptDirectory
 from sqlalchemy import update
 
 from ess_dispatch import solve
-from ess_dispatch.models import health, jobs, keys, lifecycle, removal, submissions
+from ess_dispatch.models import health, jobs, keys, lifecycle, removal
 from ess_dispatch.models.lifecycle import ClaimLost
 from ess_dispatch.models.packing import PackedStage, pack_stage
-from ess_dispatch.models.schema import migrate
-from ess_dispatch.models.tables import Base, JobRow
+from ess_dispatch.models.schema import alembic_config, migrate
+from ess_dispatch.models.tables import REVISION, Base, JobRow
 from tests.samples import small
 from tests.stack import Stack
-from tests.store import JOB, OWNER, Store
+from tests.store import OWNER, Store
 
 
 @pytest.fixture
@@ -35,6 +36,18 @@ def test_the_migrations_make_the_schema_that_the_models_declare(store):
     with store.database.read() as connection:
         context = MigrationContext.configure(connection, opts={"compare_type": True, "compare_server_default": True})
         assert compare_metadata(context, Base.metadata) == []
+
+
+def test_the_models_name_the_latest_migration():
+    assert ScriptDirectory.from_config(alembic_config()).get_heads() == [REVISION]
+
+
+def test_owners_take_turns_at_a_slot(store, stack):
+    stack.sql("INSERT INTO owners (name) VALUES ('second'), ('third')")
+    for owner, count in ((1, 4), (3, 1), (2, 2)):
+        for _ in range(count):
+            store.add(owner)
+    assert [store.claim().owner for _ in range(7)] == [1, 2, 3, 1, 2, 1, 1]
 
 
 def test_several_may_migrate_at_once(stack):
@@ -108,14 +121,14 @@ def test_a_stage_is_stored_once_and_a_new_attempt_starts_with_none(store, stack,
 
 
 def test_a_retry_gives_a_failed_member_three_new_attempts(store):
-    batch_id = store(submissions.add_batch, OWNER, None, [], [JOB], [], None)
+    batch_id = store.add_batch(1)
     for _ in range(2):
         attempts = []
         while claim := store.claim():
             attempts.append(claim.attempt)
             store(lifecycle.lose_attempt, claim, "worker_lost", "gone")
         assert attempts == [1, 2, 3]
-        assert store(lifecycle.retry_batch, batch_id) == 1
+        assert store.retry_batch(batch_id) == 1
 
 
 def test_revoking_the_last_key_does_not_open_the_service(store):
@@ -132,13 +145,12 @@ def test_a_worker_counts_as_alive_while_its_lease_lasts(store):
 
 def test_prune_deletes_old_jobs_and_keeps_batches_whole(store, stack):
     old, recent, queued = store.add(), store.add(), store.add()
-    gone, mixed = (store(submissions.add_batch, OWNER, None, [], [JOB, JOB], [], None) for _ in range(2))
+    gone, mixed = (store.add_batch(2) for _ in range(2))
     long_ago = datetime.now(UTC) - timedelta(days=100)
+    for batch_id in (gone, mixed):
+        store.cancel_batch(batch_id)
     with store.database.write() as connection:
-        for job_id in (old, recent):
-            lifecycle.cancel_job(connection, job_id)
-        for batch_id in (gone, mixed):
-            lifecycle.cancel_batch(connection, batch_id)
+        lifecycle.cancel_jobs(connection, [old, recent])
         aged = (JobRow.id == old) | (JobRow.batch_id == gone) | ((JobRow.batch_id == mixed) & (JobRow.position == 1))
         connection.execute(update(JobRow).where(aged).values(finished_at=long_ago))
     assert removal.prune(store.database, long_ago + timedelta(days=1), dry_run=True) == 3
@@ -152,7 +164,7 @@ def test_prune_works_among_more_batches_than_a_statement_takes_parameters(tmp_pa
         stack.migrate()
         store = Store(stack.database())
         for _ in range(40):
-            store(submissions.add_batch, OWNER, None, [], [JOB], [], None)
+            store.add_batch(1)
         store(lifecycle.cancel_job, store.add())
         with store.database.read() as connection:
             connection.connection.setlimit(sqlite3.SQLITE_LIMIT_VARIABLE_NUMBER, 30)

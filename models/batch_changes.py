@@ -1,0 +1,46 @@
+"""Changes to a whole batch. Each goes in steps, so that a large one keeps no other writer waiting."""
+
+from collections.abc import Sequence
+from datetime import UTC, datetime
+
+from sqlalchemy import select, update
+
+from ess_dispatch.models import lifecycle
+from ess_dispatch.models.database import Database, Steps, chunks
+from ess_dispatch.models.paging import owned
+from ess_dispatch.models.submissions import enforce_room
+from ess_dispatch.models.tables import BatchRow, JobRow
+from ess_dispatch.schema.resources import ACTIVE
+
+
+def cancel_batch(database: Database, owner: int, batch_id: str) -> None:
+    def steps(ids: Sequence[str]) -> Steps[None]:
+        for chunk in chunks(ids):
+            lifecycle.cancel_jobs((yield), chunk)
+
+    database.write_in_steps(steps(_members(database, owner, batch_id, ACTIVE)))
+
+
+def retry_batch(database: Database, owner: int, batch_id: str, most_queued: int) -> int:
+    """Queue the batch's failed and cancelled members afresh, and count them."""
+
+    def steps(ids: Sequence[str]) -> Steps[int]:
+        count, left, now = 0, len(ids), datetime.now(UTC)
+        for chunk in chunks(ids):
+            connection = yield
+            # A deletion takes this lock too. It then finds queued members, or has hidden the whole batch.
+            owned(connection, BatchRow, owner, batch_id, lock=True)
+            connection.execute(update(BatchRow).where(BatchRow.id == batch_id).values(queued_at=now))
+            count, left = count + lifecycle.retry_jobs(connection, chunk), left - len(chunk)
+            enforce_room(connection, owner, most_queued, coming=left)
+        return count
+
+    return database.write_in_steps(steps(_members(database, owner, batch_id, lifecycle.RETRIABLE)))
+
+
+def _members(database: Database, owner: int, batch_id: str, statuses: Sequence[str]) -> list[str]:
+    with database.read() as connection:
+        owned(connection, BatchRow, owner, batch_id)
+        return sorted(
+            connection.scalars(select(JobRow.id).where(JobRow.batch_id == batch_id, JobRow.status.in_(statuses)))
+        )

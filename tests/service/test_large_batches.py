@@ -1,0 +1,151 @@
+"""A batch that takes many transactions to store, retry or delete is there whole or not at all, between any two."""
+
+from contextlib import contextmanager
+from datetime import UTC, datetime
+
+import pytest
+from sqlalchemy.exc import IntegrityError
+
+from ess_dispatch.config.settings import Settings
+from ess_dispatch.models import batches, database, health, history, lifecycle, removal, submissions
+from ess_dispatch.models.errors import DatabaseUnavailable, Missing, QueueFull, WrongState
+from ess_dispatch.worker.sweeper import Sweeper
+from tests.stack import Stack, eventually
+from tests.store import OWNER, Store, assert_tallies_are_true
+
+SIZE = 7
+ROWS = "SELECT (SELECT count(*) FROM jobs), (SELECT count(*) FROM batches)"
+
+
+class Killed(BaseException):
+    """As with a kill, nothing tidies up."""
+
+
+@pytest.fixture(scope="module")
+def deployment(tmp_path_factory):
+    with Stack(tmp_path_factory.mktemp("large")) as stack:
+        stack.migrate()
+        yield stack
+
+
+@pytest.fixture
+def other(deployment, monkeypatch):
+    """Another process's view of a database in which each two members take a transaction."""
+    for name, value in {"_ROWS_A_STEP": 2, "_BURST_S": 0, "_PAUSE_S": 0}.items():
+        monkeypatch.setattr(database, name, value)
+    monkeypatch.setattr(removal, "_JOBS_A_STEP", 2)
+    monkeypatch.setattr(database, "_try_to_lock", lambda _: True)  # one thread plays both processes
+    for table in ("jobs", "batches"):
+        deployment.sql(f"DELETE FROM {table}")
+    return Store(deployment.database())
+
+
+def interrupted(deployment, action):
+    """A store that calls `action(n)` before its nth write, from 0, with no transaction open."""
+    store, calls = Store(deployment.database()), iter(range(1000))
+    write = store.database.write
+
+    @contextmanager
+    def write_after_the_action():
+        action(next(calls))
+        with write() as connection:
+            yield connection
+
+    store.database.write = write_after_the_action
+    return store
+
+
+def seen(store):
+    jobs = store(history.list_jobs, OWNER, history.JobFilter(), 50, None).items
+    return len(jobs), [batch.total for batch in store(batches.list_batches, OWNER, 50, None).items]
+
+
+def test_others_write_while_a_batch_is_stored_and_meet_none_of_it(deployment, other):
+    stored = []
+
+    def meanwhile(_):
+        stored.append(deployment.sql(ROWS)[0][0])
+        assert (seen(other), other.claim(), other(health.jobs_by_status)) == ((0, []), None, {})
+        assert other(health.oldest_queued_at) is None
+        other(submissions.check_room, OWNER, 1, 1)
+        job_id = other.add()
+        other(lifecycle.cancel_job, job_id)
+        other(removal.delete_job, OWNER, job_id)
+
+    interrupted(deployment, meanwhile).add_batch(SIZE)
+    assert (stored, seen(other)) == ([0, 2, 4, 6], (SIZE, [SIZE]))
+
+
+@pytest.mark.parametrize("doing", ["storing", "deleting"])
+def test_what_a_killed_api_leaves_of_a_batch_is_never_seen_and_is_swept_away(deployment, other, doing):
+    def die(write):
+        if write == 2:
+            raise Killed
+
+    store, once = interrupted(deployment, die), submissions.Idempotency("key", "body")
+    if doing == "deleting":
+        other.cancel_batch(batch_id := other.add_batch(SIZE, once))
+    with pytest.raises(Killed):
+        store.add_batch(SIZE, once) if doing == "storing" else removal.delete_batch(store.database, OWNER, batch_id)
+    assert (seen(other), other.claim()) == ((0, []), None)
+    other.add_batch(1, once)
+
+    sweeper = Sweeper(other.database, Settings(broker_url="redis+socket:///no/broker"), "test", lambda: False)
+    sweeper._may_expire = lambda _: True
+    sweeper.sweep()
+    assert deployment.sql("SELECT count(*) FROM batches WHERE hidden IS NOT NULL AND lease_until > 0") == [(1,)]
+    deployment.sql("UPDATE batches SET lease_until = 0")
+    sweeper.sweep()
+    eventually(lambda: deployment.sql(ROWS) == [(1, 1)])
+    assert_tallies_are_true(deployment)
+
+
+def test_a_writer_that_stalls_until_its_batch_is_given_up_does_not_show_the_rest(deployment, other):
+    def give_up(write):
+        if write == 2:
+            deployment.sql("UPDATE batches SET hidden = 'removing'")
+
+    with pytest.raises(DatabaseUnavailable, match="stalled"):
+        interrupted(deployment, give_up).add_batch(SIZE)
+    assert seen(other) == (0, [])
+
+
+@pytest.mark.parametrize("refusal", [QueueFull, IntegrityError])
+def test_a_batch_that_is_refused_at_its_last_step_leaves_nothing(deployment, other, refusal):
+    once = submissions.Idempotency("key", "body")
+    other.add_batch(1, once)
+    with pytest.raises(refusal):
+        other.add_batch(SIZE, most_queued=SIZE) if refusal is QueueFull else other.add_batch(SIZE, once)
+    assert deployment.sql(ROWS) == [(1, 1)]
+
+
+@pytest.mark.parametrize("write", [0, 1, 2, 3])
+@pytest.mark.parametrize("how", ["delete", "prune"])
+def test_of_a_retry_and_a_deletion_one_wins_whole(deployment, other, how, write):
+    other.cancel_batch(batch_id := other.add_batch(SIZE))
+    refusals = []
+
+    def retry(now):
+        try:
+            if now == write:
+                other.retry_batch(batch_id)
+        except Missing:
+            refusals.append("retry")
+
+    racing = interrupted(deployment, retry).database
+    try:
+        if how == "delete":
+            removal.delete_batch(racing, OWNER, batch_id)
+        elif not removal.prune(racing, datetime.now(UTC)):
+            refusals.append("deletion")
+    except WrongState:
+        refusals.append("deletion")
+    assert (refusals, deployment.sql(ROWS)) in [(["retry"], [(0, 0)]), (["deletion"], [(SIZE, 1)])]
+    assert other(health.jobs_by_status) in ({}, {"queued": SIZE})
+
+
+def test_a_retry_that_would_overfill_the_queue_queues_nothing(other):
+    other.cancel_batch(batch_id := other.add_batch(SIZE))
+    with pytest.raises(QueueFull):
+        other.retry_batch(batch_id, most_queued=SIZE - 1)
+    assert other(health.jobs_by_status) == {"cancelled": SIZE}
