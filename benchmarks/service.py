@@ -1,10 +1,11 @@
-"""Time the running service: a small job, a sweep of designs, a long batch, pages of history, and recovery."""
+"""Time the running service: a small job, a sweep of designs, long and large batches, pages of history, and recovery."""
 
 import argparse
 import statistics
 import tempfile
 import time
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
@@ -111,6 +112,35 @@ def long_batch(bench: Bench) -> None:
     )
 
 
+def large_batch(bench: Bench) -> None:
+    with bench.stack() as stack, ThreadPoolExecutor(1) as pool:
+        stack.migrate()
+        stack.start_broker()
+        stack.start_api()
+        client, other = stack.client(), stack.client()
+
+        def beside(what: str, change: Callable[[], Any]) -> Any:
+            started, work, longest = time.perf_counter(), pool.submit(change), 0.0
+            while not work.done():
+                asked = time.perf_counter()
+                job = other.submit(small())
+                submitted = time.perf_counter()
+                other.cancel(job)
+                longest = max(longest, submitted - asked, time.perf_counter() - submitted)
+                time.sleep(0.2)
+            seconds = time.perf_counter() - started
+            print(f"batch of 100,000, {what}: {seconds:.1f} s; a submit or cancel beside it took up to {longest:.2f} s")
+            return work.result()
+
+        other.cancel(other.submit(small()))
+        batch = beside("accept", lambda: client.sweep(small(), {"storage.capacity_mwh": np.linspace(1, 100, 100_000)}))
+        beside("cancel", lambda: client.cancel(batch))
+        beside("retry", lambda: client.retry(batch))
+        print(f"/metrics with it queued: {stack.http().get('/metrics').elapsed.total_seconds() * 1000:.0f} ms")
+        client.cancel(batch)
+        beside("delete", lambda: client.delete(batch))
+
+
 def history(bench: Bench) -> None:
     with bench.stack() as stack:
         stack.migrate()
@@ -145,7 +175,7 @@ def _memory_mb(process: psutil.Process) -> float:
 
 
 CASES: dict[str, Callable[[Bench], None]] = {
-    case.__name__: case for case in (latency, sweep, long_batch, history, recovery)
+    case.__name__: case for case in (latency, sweep, long_batch, large_batch, history, recovery)
 }
 
 

@@ -6,7 +6,7 @@ from dataclasses import asdict, dataclass
 from datetime import UTC, datetime
 from typing import Any
 
-from sqlalchemy import Connection, bindparam, case, func, insert, select, update
+from sqlalchemy import Connection, Integer, bindparam, case, func, insert, select, update
 from sqlalchemy.exc import IntegrityError
 
 from ess_dispatch.errors import invalid
@@ -19,7 +19,7 @@ from ess_dispatch.models.packing import PackedArrays, array_fields
 from ess_dispatch.models.removal import remove_hidden
 from ess_dispatch.models.tables import BatchRow, JobArrayRow, JobRow, OwnerRow, RequestRow, TagRow, TallyRow
 
-_OWNER = bindparam("owner")
+_OWNER = bindparam("owner", type_=Integer)
 _ALL_QUEUED = (
     select(func.coalesce(func.sum(TallyRow.number), 0))
     .where(TallyRow.kind == "status", TallyRow.name == "queued")
