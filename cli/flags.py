@@ -33,7 +33,7 @@ REQUEST_FIELDS = {
     f"{section}.{field.alias or name}": field
     for section, model in _SECTIONS.items()
     for name, field in model.model_fields.items()
-    if name not in PRICE_FIELDS and name not in READ_FIELDS
+    if name not in (*PRICE_FIELDS, "tariff") and name not in READ_FIELDS
 }
 FLAG_OF_FIELD = {path: f"--{path.rpartition('.')[2].replace('_', '-')}" for path in REQUEST_FIELDS | READ_FIELDS}
 

@@ -1,6 +1,8 @@
-"""Days and months on the market's clock. A period belongs to the one in which it starts."""
+"""The market's wall clock, days and months. A period belongs to the one in which it starts."""
 
-from datetime import date, datetime, time, timedelta
+from bisect import bisect_left
+from datetime import UTC, date, datetime, time, timedelta
+from functools import lru_cache
 
 import numpy as np
 
@@ -8,17 +10,98 @@ from ess_dispatch.arrays import Ints
 from ess_dispatch.clock import MINUTE_US, from_micros, to_micros, zone
 from ess_dispatch.series import Timeline
 
+HOUR_US = 60 * MINUTE_US
+DAY_US = 24 * HOUR_US
+_SECOND_US = MINUTE_US // 60
+
+
+def wall_clock(timeline: Timeline) -> Ints:
+    """What the market's clock shows as each period starts, in microseconds since its 1970-01-01 00:00.
+
+    So `// DAY_US` is the day and `% DAY_US` the time of day. Without timestamps, period 1 starts at 0.
+    """
+    return to_wall(timeline.edges[:-1], timeline.timezone) if timeline.start else timeline.edges[:-1]
+
+
+def to_wall(instants: Ints, timezone: str) -> Ints:
+    """The wall-clock times of instants that are in order."""
+    since, offsets = clock_changes(timezone, instants[0], instants[-1])
+    return instants + np.repeat(offsets, np.diff(np.searchsorted(instants, since), append=len(instants)))
+
+
+def from_wall(wall: Ints, timezone: str) -> Ints:
+    """The instants of wall-clock times. A repeated hour is its first, and a skipped one is the hour before."""
+    since, offsets = clock_changes(timezone, wall.min() - DAY_US, wall.max() + DAY_US)
+    return wall - offsets[np.searchsorted(since[1:] + offsets[:-1], wall, side="right")]
+
+
+def clock_changes(timezone: str, first: int, last: int) -> tuple[Ints, Ints]:
+    """The instants from which each UTC offset holds, and the offsets, over the years of `first` to `last`."""
+    years = range(from_micros(first).year, from_micros(last).year + 1)
+    changes = np.array([change for year in years for change in _changes_in(timezone, year)], dtype=np.int64)
+    return changes[:, 0], changes[:, 1]
+
+
+@lru_cache(maxsize=1024)
+def _changes_in(timezone: str, year: int) -> list[tuple[int, int]]:
+    clock = zone(timezone)
+
+    def offset(second: int) -> int:
+        moment = from_micros(second * _SECOND_US).astimezone(clock)
+        return (moment.utcoffset() or timedelta()) // timedelta(microseconds=1)
+
+    first, stop = (to_micros(datetime(each, 1, 1, tzinfo=UTC)) // _SECOND_US for each in (year, year + 1))
+    changes = [(first * _SECOND_US, offset(first))]
+    # No zone changes its clocks twice in three days.
+    for low in range(first, stop, stride := 3 * 86_400):
+        if offset(high := min(low + stride, stop)) != changes[-1][1]:
+            change = low + bisect_left(range(low, high), True, key=lambda second: offset(second) != changes[-1][1])
+            changes.append((change * _SECOND_US, offset(change)))
+    return changes
+
+
+def daily_instants(timeline: Timeline, times: Ints) -> Ints:
+    """The timeline's start, then each instant in it at which the clock changes or shows one of `times` of day."""
+    first, end = timeline.edges[0], timeline.edges[-1]
+    since, offsets = clock_changes(timeline.timezone, first, end)
+    every_day = np.arange(first // DAY_US - 1, end // DAY_US + 2) * DAY_US
+    wall = (every_day[:, None] + times).ravel()
+    parts = []
+    for low, high, offset in zip(np.maximum(since, first), np.minimum([*since[1:], end], end), offsets, strict=True):
+        if low < high:
+            parts += [
+                [low],
+                wall[np.searchsorted(wall, low + offset, "right") : np.searchsorted(wall, high + offset)] - offset,
+            ]
+    return np.concatenate(parts)
+
+
+def month_numbers(day: Ints) -> Ints:
+    """The months since January 1970 of days since then. So `% 12` is 0 in January."""
+    first = day.min()
+    return np.arange(first, day.max() + 1).astype("datetime64[D]").astype("datetime64[M]").astype(np.int64)[day - first]
+
+
+def weekdays(day: Ints) -> Ints:
+    """0 for a Monday, of days since 1970."""
+    return (day + 3) % 7
+
+
+def numbered(keys: Ints) -> Ints:
+    """Each run of equal keys, numbered in order from 0."""
+    return np.cumsum(np.diff(keys, prepend=keys[0]) != 0)
+
 
 def days(timeline: Timeline) -> Ints:
     """Each period's day, numbered in order from 0. Without timestamps, days are 24-hour blocks."""
     starts = timeline.edges[:-1]
     if timeline.start is None:
-        day = starts // (24 * 60 * MINUTE_US)
+        day = starts // DAY_US
     else:
         first, last = _date_span(timeline)
         dates = [first + timedelta(days=count) for count in range((last - first).days + 1)]
         day = np.searchsorted(_midnights(timeline, dates), starts, side="right")
-    return np.cumsum(np.diff(day, prepend=day[0]) > 0)
+    return numbered(day)
 
 
 def months(timeline: Timeline) -> dict[str, int]:

@@ -1,96 +1,212 @@
-"""Lay a request's prices, from lists or stored series, on one timeline, and check the request against it."""
+"""From a request and its series to a horizon."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from datetime import datetime
+from collections.abc import Callable, Mapping
+from typing import Any, TypeVar
 
 import numpy as np
 
 from ess_dispatch.arrays import Floats
-from ess_dispatch.clock import from_micros, iso, to_micros, to_utc
-from ess_dispatch.errors import invalid
-from ess_dispatch.schema.fields import LAST_YEAR
-from ess_dispatch.schema.request import DEFAULT_STEP_MINUTES, ROUNDING, Backtest, JobRequest, Market, Storage
+from ess_dispatch.clock import to_utc
+from ess_dispatch.errors import FieldError, InvalidInput, invalid
+from ess_dispatch.horizon.curves import Series
+from ess_dispatch.horizon.extent import any_year, leading_timeline, part_to_use
+from ess_dispatch.horizon.layout import Layout
+from ess_dispatch.horizon.sections import (
+    Arrays,
+    check_backtest,
+    check_limits,
+    reserve_values,
+    site_values,
+    storage_values,
+)
+from ess_dispatch.horizon.tariffs.laying import lay_tariff, tariff_curve
+from ess_dispatch.horizon.tariffs.record import Tariff, read_record
+from ess_dispatch.horizon.values import Earlier
+from ess_dispatch.horizon.values import Horizon as Horizon
+from ess_dispatch.schema.paths import Place, places
+from ess_dispatch.schema.per_period import Timetable
+from ess_dispatch.schema.request import JobRequest, Market, Storage, is_price, per_period_values
+from ess_dispatch.schema.validation import shown, validate
 from ess_dispatch.series import PriceSeries, Timeline
 
-# Past this many capacities moved in one period, the store is smaller than the solvers' tolerance on a power limit.
-MOST_CAPACITIES_A_PERIOD = 1e6
+T = TypeVar("T")
+_SECTIONS = ("storage", "market", "site", "reserves", "backtest", "investment", "solver")
 
 
-@dataclass(frozen=True, eq=False)
-class Horizon:
-    """The periods that a job covers, with their prices per MWh before fees."""
-
-    timeline: Timeline
-    buy_price: Floats
-    sell_price: Floats
-    forecast: Floats | None
-    currency: str | None
+def resolve(request: JobRequest, series: Mapping[str, Series]) -> Horizon:
+    """The request's horizon. `series` holds the stored series by id. Raises InvalidInput unless every part fits."""
+    return Resolver(series).resolve(request)
 
 
-def resolve(request: JobRequest, series: Mapping[str, PriceSeries]) -> Horizon:
-    """The request's horizon. Raises InvalidInput unless every part of the request fits it."""
-    horizon = horizon_of(request, series)
-    check_storage(request.storage, horizon.timeline)
-    return horizon
+horizon_of = resolve
 
 
-def horizon_of(request: JobRequest, series: Mapping[str, PriceSeries]) -> Horizon:
-    """The horizon that the request's `market` and `backtest` describe. `series` holds the stored series by id."""
-    market = request.market
-    stored = {}
-    for path, series_id in request.series_ids.items():
-        if series_id not in series:
-            raise invalid(path, f"no stored series has the id {series_id!r}; give a list of prices, or a series' id")
-        stored[path] = series[series_id]
-    given = {f"market.{name}": value for name, value in market.prices.items()}
-    lead = next((path for path in given if path in stored), next(iter(given)))
-    whole = _series_timeline(market, stored[lead]) if lead in stored else _list_timeline(market, len(given[lead]))
-    first, stop = _part_to_use(market, whole)
-    timeline = whole if stop - first == len(whole) else whole.cut(first, stop)
+class Resolver:
+    """Resolves requests in a row, and does again only what differs from the one before.
 
-    def on_timeline(path: str, value: list[float] | str) -> Floats:
-        if isinstance(value, str) and stored[path].timeline.start and path != lead:
-            return _aligned(path, stored[path], timeline, lead)
-        price = stored[path].price if isinstance(value, str) else np.array(value, dtype=np.float64)
-        if len(price) == len(whole):
-            return price[first:stop]
-        _check_length(path, len(price), timeline)
-        return price
+    A section is known by its identity, so none may be changed in place. The timeline is kept while only numbers change.
+    """
 
-    prices = [on_timeline(path, value) for path, value in given.items()]
-    for name in ("import_fee_per_mwh", "export_fee_per_mwh"):
-        if isinstance(fee := getattr(market, name), list):
-            _check_length(f"market.{name}", len(fee), timeline)
-    forecast = None
-    if backtest := request.backtest:
-        _check_backtest(backtest, timeline)
-        forecast = None if backtest.forecast is None else on_timeline("backtest.forecast", backtest.forecast)
-    sell_price = prices[-1] if market.discharge_cost is None else 0.0 - prices[-1]
-    return Horizon(timeline, prices[0], sell_price, forecast, _currency(market, stored))
+    def __init__(self, series: Mapping[str, Series]) -> None:
+        self._series = series
+        self._kept: dict[str, tuple[tuple[Any, ...], Any]] = {}
+        self._checked: dict[str, tuple[Any, Any]] = {}
+        self._shape: Any = None
+
+    def check(self, data: Mapping[str, Any]) -> tuple[JobRequest, Horizon]:
+        """Validate and resolve a request's JSON, as the members of a sweep need."""
+        request = self.validate(data)
+        return request, self.resolve(request)
+
+    def validate(self, data: Mapping[str, Any]) -> JobRequest:
+        known = {name: checked for name, (given, checked) in self._checked.items() if data.get(name) is given}
+        request = validate(JobRequest, {**data, **known})
+        self._checked = {name: (data[name], getattr(request, name)) for name in _SECTIONS if name in data}
+        return request
+
+    def resolve(self, request: JobRequest) -> Horizon:
+        try:
+            return self._horizon(request)
+        except InvalidInput as error:
+            faults = [FieldError(request.spelt(each.field), each.message, each.choices) for each in error.errors]
+            raise InvalidInput(faults) from None
+
+    def _keep(self, name: str, sources: tuple[Any, ...], make: Callable[[], T]) -> T:
+        """What `make` gives, made again only if one of its `sources` is another object than last time."""
+        last = self._kept.get(name)
+        if not last or len(last[0]) != len(sources) or any(a is not b for a, b in zip(last[0], sources, strict=True)):
+            last = self._kept[name] = sources, make()
+        made: T = last[1]
+        return made
+
+    def _horizon(self, request: JobRequest) -> Horizon:
+        market, site, backtest = request.market, request.site, request.backtest
+        values = [place for place in per_period_values(request) if place.value not in place.holds.words]
+        currency = self._check_series(market, values)
+        tariff = self._keep("record", (market,), lambda: None if market.tariff is None else read_record(market.tariff))
+        layout = self._layout(market, values, tariff)
+
+        def arrays(section: str) -> Arrays:
+            return {place.steps[1:]: layout.array(request, place) for place in values if place.steps[0] == section}
+
+        prices = self._keep("market", (layout, market), lambda: arrays("market"))
+        storage = storage_values(request.storage, arrays("storage"), layout)
+        on_site, site_warnings = self._keep(
+            "site", (layout, site), lambda: site_values(site, arrays("site"), layout) if site else (None, [])
+        )
+        reserves, reserve_warnings = self._keep(
+            "reserves",
+            (layout, *request.reserves),
+            lambda: reserve_values(request.reserves, arrays("reserves"), layout),
+        )
+        tariff_warnings: list[str] = []
+        if tariff and (bare := on_site):
+            buy, sell, on_site, tariff_warnings = self._keep(
+                "tariff", (layout, tariff, bare), lambda: lay_tariff(tariff, layout.timeline, bare)
+            )
+        else:
+            buy, sell = self._keep("sides", (prices,), lambda: _sides(market, prices))
+        forecast = earlier = None
+        if backtest:
+            check_backtest(backtest, layout)
+            forecast = self._keep("forecast", (layout, backtest), lambda: arrays("backtest").get(("forecast",)))
+            if backtest.named_forecast:
+                earlier = self._keep("earlier", (layout, market), lambda: self._earlier(request, values, layout))
+        return Horizon(
+            timeline=layout.timeline,
+            buy_price=buy,
+            sell_price=sell,
+            forecast=forecast,
+            currency=currency or (tariff.currency if tariff else None),
+            import_fee=prices["import_fee_per_mwh",],
+            export_fee=prices["export_fee_per_mwh",],
+            storage=storage,
+            site=on_site,
+            reserves=reserves,
+            warnings=tuple(dict.fromkeys([*layout.warnings, *site_warnings, *tariff_warnings, *reserve_warnings])),
+            earlier=earlier,
+            tariff=tariff,
+            given_step=layout.given.uniform_step,
+        )
+
+    def _check_series(self, market: Market, values: list[Place]) -> str | None:
+        """The job's currency, once each series is known to exist, to be of its field's kind, and to be in it."""
+        currency = market.currency
+        for place in values:
+            if not (name := place.series_id):
+                continue
+            if (series := self._series.get(name)) is None:
+                forms = "a number, a list, a timetable or a series' id"
+                raise invalid(place.path, f"no stored series has the id {shown(name)}; give {forms}")
+            kind, wanted = "price" if isinstance(series, PriceSeries) else "power", place.holds.series_kind
+            if kind != wanted:
+                raise invalid(place.path, f"needs a {wanted} series, not a {kind} series: read the file as {wanted}")
+            if isinstance(series, PriceSeries) and series.currency:
+                if currency and series.currency != currency:
+                    raise invalid(
+                        place.path, f"is in {series.currency}, but the job is in {currency}; nothing is converted"
+                    )
+                currency = series.currency
+        return currency
+
+    def _layout(self, market: Market, values: list[Place], tariff: Tariff | None) -> Layout:
+        timing = market.start, market.step_minutes, market.timezone, market.from_, market.until
+        shape = timing, market.tariff, [_shape(place) for place in values if not isinstance(place.value, float)]
+        if shape != self._shape:
+            whole, lead = leading_timeline(market, values, self._series)
+            layout = Layout(whole, *part_to_use(market, whole), lead)
+            layout.lay(values, self._series, {"market.tariff": tariff_curve(tariff, layout.given)} if tariff else {})
+            self._shape, self._last_layout = shape, layout
+        return self._last_layout
+
+    def _earlier(self, request: JobRequest, values: list[Place], layout: Layout) -> Earlier | None:
+        """The prices before the horizon, as far back as both sides reach."""
+        prices, whole, first = list(filter(is_price, values)), layout.whole, 0
+        for place in prices:
+            if place.series_id and not any_year(place) and (own := self._series[place.series_id].timeline).start:
+                first = max(first, int(np.searchsorted(whole.edges, own.edges[0])))
+            elif place.series_id or isinstance(place.value, list):
+                length = len(self._series[place.series_id].timeline if place.series_id else place.value)
+                if length == len(layout.given) and not any_year(place):
+                    return None
+        if first >= layout.first or not prices:
+            return None
+        before = Layout(whole, first, layout.first, layout.lead)
+        try:
+            before.lay(prices, self._series, {})
+        except InvalidInput:  # An any_year series need not reach back.
+            return None
+        arrays = {place.steps[1:]: before.array(request, place) for place in prices}
+        return Earlier(before.timeline, *_sides(request.market, arrays))
+
+
+def _shape(place: Place) -> tuple[Any, ...]:
+    """All of a value that bears on the timeline."""
+    if isinstance(place.value, list):
+        return place.steps, len(place.value)
+    return (
+        (place.steps, place.value)
+        if isinstance(place.value, Timetable)
+        else (place.steps, place.series_id, any_year(place))
+    )
+
+
+def _sides(market: Market, arrays: Arrays) -> tuple[Floats, Floats]:
+    """The buying and the selling price."""
+    prices = [arrays[name,] for name in market.prices]
+    return prices[0], prices[-1] if market.discharge_cost is None else 0.0 - prices[-1]
 
 
 def check_storage(storage: Storage, timeline: Timeline) -> None:
-    """Raise InvalidInput unless the storage's limits fit the timeline and each other."""
-    for name in ("power_mw", "max_charge_mw", "max_discharge_mw", "min_energy_mwh", "max_energy_mwh"):
-        if isinstance(value := getattr(storage, name), list):
-            _check_length(f"storage.{name}", len(value), timeline)
-    if storage.max_energy_mwh is not None:
-        crossed = np.subtract(storage.min_energy_mwh, storage.max_energy_mwh) > ROUNDING * storage.capacity_mwh
-        if crossed.any():
-            period = int(crossed.argmax())
-            index = f"[{period}]" if isinstance(storage.min_energy_mwh, list) else ""
-            raise invalid(f"storage.min_energy_mwh{index}", f"is above max_energy_mwh in period {period + 1}")
-    longest = (timeline.uniform_step or timeline.step_minutes.max()) / 60
-    for name in (storage.power_field("max_charge_mw"), storage.power_field("max_discharge_mw")):
-        power = getattr(storage, name)
-        if (
-            max(power) if isinstance(power, list) else power
-        ) * longest > MOST_CAPACITIES_A_PERIOD * storage.capacity_mwh:
-            raise invalid(
-                f"storage.{name}",
-                f"would move over {MOST_CAPACITIES_A_PERIOD:,.0f} times capacity_mwh in one period; check the units",
-            )
+    """Raise InvalidInput unless the storage's numbers and lists fit the timeline and each other."""
+    limits = {}
+    for place in places(Storage, storage):
+        if isinstance(place.value, list) and len(place.value) != len(timeline):
+            counts = f"has {len(place.value):,} values, but there are {len(timeline):,} periods"
+            raise invalid(f"storage.{storage.spelt(place.path)}", counts)
+        if isinstance(place.value, float | list):
+            limits[place.path] = np.array(place.value, dtype=np.float64, ndmin=1)
+    check_limits(storage, limits, (timeline.uniform_step or timeline.step_minutes.max()) / 60)
 
 
 def filled_market(market: Market, horizon: Horizon) -> Market:
@@ -99,94 +215,11 @@ def filled_market(market: Market, horizon: Horizon) -> Market:
     times = {field: to_utc(time, name) for field in ("start", "from_", "until") if (time := getattr(market, field))}
     filled: dict[str, object] = {"timezone": name, "currency": horizon.currency, **times}
     if market.step_minutes is None and not (market.from_ or market.until):
-        filled["step_minutes"] = horizon.timeline.uniform_step
+        filled["step_minutes"] = horizon.given_step
     return market.model_copy(update=filled)
 
 
-def _instant(field: str, moment: datetime, timezone: str) -> datetime:
-    try:
-        return to_utc(moment, timezone)
-    except ValueError as error:
-        raise invalid(f"market.{field}", str(error)) from None
-
-
-def _list_timeline(market: Market, periods: int) -> Timeline:
-    steps = market.step_minutes or DEFAULT_STEP_MINUTES
-    if isinstance(steps, list) and len(steps) != periods:
-        raise invalid("market.step_minutes", f"has {len(steps):,} values, but there are {periods:,} prices")
-    timezone = market.timezone or "UTC"
-    start = market.start and _instant("start", market.start, timezone)
-    timeline = Timeline(np.full(periods, steps, dtype=np.float64), start, timezone)
-    if timeline.hours.sum() / 8766 + (start.year if start else 1970) > LAST_YEAR + 100:
-        raise invalid("market.step_minutes", "the periods add up to centuries; it is in minutes")
-    return timeline
-
-
-def _series_timeline(market: Market, series: PriceSeries) -> Timeline:
-    """The series' own timeline. The request may name another zone, or a start where the series has none."""
-    timeline = series.timeline
-    if (steps := market.step_minutes) is not None:
-        comparable = not isinstance(steps, list) or len(steps) == len(timeline)
-        if not comparable or not np.allclose(steps, timeline.step_minutes, rtol=1e-9):
-            raise invalid("market.step_minutes", "differs from the series' own step; leave it out")
-    timezone = market.timezone or timeline.timezone
-    start = _instant("start", market.start, timezone) if market.start else timeline.start
-    if timeline.start and start != timeline.start:
-        raise invalid("market.start", f"the series starts at {iso(timeline.start)}; to use a part of it, give `from`")
-    if (start, timezone) == (timeline.start, timeline.timezone):
-        return timeline
-    return replace(timeline, start=start, timezone=timezone)
-
-
-def _part_to_use(market: Market, whole: Timeline) -> tuple[int, int]:
-    bounds = [0, len(whole)]
-    for side, (field, moment) in enumerate((("from", market.from_), ("until", market.until))):
-        if moment is None:
-            continue
-        if whole.start is None:
-            raise invalid(f"market.{field}", "needs prices with timestamps: give market.start")
-        micros = to_micros(_instant(field, moment, whole.timezone))
-        if not whole.edges[0] <= micros <= whole.edges[-1]:
-            raise invalid(f"market.{field}", f"lies outside the prices, which run {_span(whole)}")
-        bounds[side] = int(np.searchsorted(whole.edges, micros))
-    if bounds[0] >= bounds[1]:
-        raise invalid("market.from", f"no period starts between `from` and `until`; the prices run {_span(whole)}")
-    return bounds[0], bounds[1]
-
-
-def _aligned(path: str, series: PriceSeries, timeline: Timeline, lead: str) -> Floats:
-    """The part of `series` that covers `timeline`, period for period."""
-    if timeline.start is None:
-        _check_length(path, len(series.price), timeline)
-        first, same = 0, np.array_equal(series.timeline.step_minutes, timeline.step_minutes)
-    else:
-        first = int(np.searchsorted(series.timeline.edges, timeline.edges[0]))
-        same = np.array_equal(series.timeline.edges[first : first + len(timeline) + 1], timeline.edges)
-    if not same:
-        raise invalid(path, f"does not cover the periods of {lead} step for step; it runs {_span(series.timeline)}")
-    return series.price[first : first + len(timeline)]
-
-
-def _currency(market: Market, stored: Mapping[str, PriceSeries]) -> str | None:
-    currency = market.currency
-    for path, series in stored.items():
-        if currency and series.currency and series.currency != currency:
-            raise invalid(path, f"is in {series.currency}, but the job is in {currency}; nothing is converted")
-        currency = currency or series.currency
-    return currency
-
-
-def _check_backtest(backtest: Backtest, timeline: Timeline) -> None:
-    field = "window_hours" if backtest.commit_hours is None else "commit_hours"
-    longest = float(timeline.hours.max())
-    if getattr(backtest, field) < longest * (1 - ROUNDING):
-        raise invalid(f"backtest.{field}", f"is shorter than the longest period ({longest:g} hours)")
-
-
-def _check_length(path: str, length: int, timeline: Timeline) -> None:
-    if length != len(timeline):
-        raise invalid(path, f"has {length:,} values, but there are {len(timeline):,} periods")
-
-
-def _span(timeline: Timeline) -> str:
-    return f"from {iso(from_micros(timeline.edges[0]))} until {iso(from_micros(timeline.edges[-1]))}"
+def stored_form(request: JobRequest, horizon: Horizon) -> dict[str, Any]:
+    """The request as JSON that gives the same horizon, with defaults and presets written out, as it was spelt."""
+    storage = request.storage.model_copy(update={"initial_energy_mwh": horizon.storage.initial_energy})
+    return request.model_copy(update={"storage": storage, "market": filled_market(request.market, horizon)}).as_spelt()

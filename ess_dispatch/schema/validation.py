@@ -3,13 +3,16 @@
 import json
 from collections.abc import Iterator, Sequence
 from difflib import get_close_matches
-from typing import Any, TypeVar, get_args
+from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from ess_dispatch.errors import FieldError, InvalidInput
-from ess_dispatch.schema.fields import MANY, NAMED, ONE, RANGE
+from ess_dispatch.schema.fields import TAGS
+from ess_dispatch.schema.paths import field_paths as field_paths
+from ess_dispatch.schema.section import path_of
+from ess_dispatch.schema.spelling import is_kilo
 
 Model = TypeVar("Model", bound=BaseModel)
 
@@ -29,6 +32,9 @@ _MESSAGES = {
     "greater_than_equal": "must be at least {ge:g}, not {input}",
     "less_than": "must be below {lt:g}, not {input}",
     "less_than_equal": "must be at most {le:g}, not {input}",
+    "int_type": "must be a whole number, not {input}",
+    "bool_type": "must be true or false, not {input}",
+    "too_long": "must have at most {max_length:,} entries",
     "too_short": "must not be empty",
     "value_error": "{error}",
 }
@@ -57,57 +63,40 @@ def unknown_name(name: str, known: Sequence[str]) -> str:
     return f"unknown name; the names here are {', '.join(known) or 'none'}"
 
 
-def field_paths(model: type[BaseModel]) -> list[str]:
-    """The dotted path of every field in `model`, and in the models inside it."""
-    paths = []
-    for name, field in model.model_fields.items():
-        paths.append(field.alias or name)
-        if inner := _model_in(field.annotation):
-            paths += [f"{name}.{path}" for path in field_paths(inner)]
-    return paths
-
-
 def shown(value: Any) -> str:
     """A short, safe rendering of a user's value for a message."""
     if isinstance(value, list | dict):
         return "a list" if isinstance(value, list) else "an object"
     if isinstance(value, int) and abs(value) > 10**30:
         return "a number this large"
-    text = json.dumps(value[:41] if isinstance(value, str) else value, default=lambda other: type(other).__name__)
+    cut = value[:41] if isinstance(value, str) else value
+    text = json.dumps(cut, ensure_ascii=False, default=lambda other: type(other).__name__)
+    text = "".join(each if each.isprintable() else json.dumps(each)[1:-1].replace("\x7f", r"\u007f") for each in text)
     return text if len(text) <= 40 else f"{text[:40]}…"
 
 
 def _faults(model: type[BaseModel], detail: ErrorDetails, under: str) -> Iterator[FieldError]:
-    steps = [step for step in detail["loc"] if step not in (ONE, MANY, NAMED, RANGE)]
+    steps = [step for step in detail["loc"] if step not in TAGS]
     context = detail.get("ctx", {})
     if isinstance(inner := context.get("error"), InvalidInput):
-        yield from (FieldError(_path([under, *steps, each.field]), each.message, each.choices) for each in inner.errors)
+        yield from (
+            FieldError(path_of((under, *steps, each.field)), each.message, each.choices) for each in inner.errors
+        )
         return
     if detail["type"] == "extra_forbidden":
         message = _unknown_field(model, [str(step) for step in steps if isinstance(step, str)])
-    elif detail["type"] == "list_type" and detail["loc"][-1:] == (MANY,):
-        message = f"must be a list with a price for each period, or a series id, not {shown(detail['input'])}"
     elif template := _MESSAGES.get(detail["type"]):
         message = template.format(input=shown(detail["input"]), **context)
     else:
         message = detail["msg"][0].lower() + detail["msg"][1:]
-    yield FieldError(_path([under, *steps]), message)
+    yield FieldError(path_of((under, *steps)), message)
 
 
 def _unknown_field(model: type[BaseModel], steps: list[str]) -> str:
     parent, name = ".".join(steps[:-1]), steps[-1]
-    paths = [path.rpartition(".") for path in field_paths(model)]
+    paths = [path.rpartition(".") for path in field_paths(model, kilo=True, lists=True)]
     if homes := [home for home, _, leaf in paths if leaf == name and home != parent]:
-        return f"unknown name here; did you mean {_path([homes[0], name])}?"
-    return unknown_name(name, [leaf for home, _, leaf in paths if home == parent])
-
-
-def _path(steps: Sequence[str | int]) -> str:
-    parts = (f"[{step}]" if isinstance(step, int) else f".{step[:120]}" for step in steps if step != "")
-    return "".join(parts).removeprefix(".")
-
-
-def _model_in(annotation: Any) -> type[BaseModel] | None:
-    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
-        return annotation
-    return next(filter(None, map(_model_in, get_args(annotation))), None)
+        return f"unknown name here; did you mean {path_of((min(homes, key=lambda home: home.count('.')), name))}?"
+    return unknown_name(
+        name, [leaf for home, _, leaf in paths if home == parent and ("_kw" in name or not is_kilo(leaf))]
+    )

@@ -50,7 +50,6 @@ def test_the_papers_discharge_cost_is_minus_the_sell_price():
     ("market", "field", "words"),
     [
         ({"buy_price": "days", "sell_price": "later"}, "market.sell_price", "does not cover"),
-        ({"buy_price": "days", "sell_price": "quarters"}, "market.sell_price", "step for step"),
         ({"buy_price": "days", "sell_price": "pounds"}, "market.sell_price", "nothing is converted"),
         ({"price": "days", "step_minutes": 15}, "market.step_minutes", "differs"),
         ({"price": "days", "start": "2025-10-26"}, "market.start", "give `from`"),

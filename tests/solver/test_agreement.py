@@ -31,7 +31,7 @@ def best_of_all_modes(request):
 def test_the_random_requests_use_every_field():
     requests = [random_request(seed) for seed in SEEDS]
     assert {name for request in requests for name in request["storage"]} == set(Storage.model_fields)
-    beside_the_model = {"currency", "from_", "until"}
+    beside_the_model = {"currency", "from_", "until", "tariff"}
     assert {name for request in requests for name in request["market"]} == set(Market.model_fields) - beside_the_model
 
 

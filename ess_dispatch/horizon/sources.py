@@ -1,0 +1,96 @@
+"""Swaps the files, readings and series in a user's own request for ids. The service never does: it opens no path."""
+
+import os
+import re
+from collections.abc import Callable, Mapping
+from typing import Any, Literal
+
+import numpy as np
+
+from ess_dispatch.clock import to_utc, zone_name
+from ess_dispatch.errors import FieldError, InvalidInput, invalid
+from ess_dispatch.horizon.curves import Series
+from ess_dispatch.schema.paths import Place, with_value
+from ess_dispatch.schema.request import DEFAULT_STEP_MINUTES, JobRequest, is_price, per_period_values
+from ess_dispatch.schema.spelling import is_kilo, to_mega
+from ess_dispatch.schema.time_index import same_times, time_index, timing_of
+from ess_dispatch.series import PowerSeries, PriceSeries, Timeline
+
+Kind = Literal["price", "power"]
+Path = str | os.PathLike[str]
+_ID = re.compile(r"ser_[0-9a-z]+")
+
+
+def swap_series(request: Mapping[str, Any] | JobRequest, to_id: Callable[[Path | Series, Kind], str]) -> Any:
+    """The request with an id in place of each path, reading or series. `to_id` is asked once for each.
+
+    A pandas Series that cannot be matched to the prices by position becomes a series too.
+    """
+    values = per_period_values(request)
+    price_index = next(
+        (index for each in values if is_price(each) and (index := time_index(each.value)) is not None), None
+    )
+    market = request.get("market") if isinstance(request, Mapping) else request.market
+    timezone = market.get("timezone") if isinstance(market, Mapping) else getattr(market, "timezone", None)
+    ids: dict[Any, str] = {}
+    data: Any = dict(request) if isinstance(request, Mapping) else request
+    for place in values:
+        inner = place.series_id
+        given, nested = place.value if inner is None else inner, inner is not None and inner is not place.value
+        try:
+            if (index := time_index(given)) is None:
+                source = _source(given, named=inner is not None)
+            elif nested or (place.steps[0] in ("site", "reserves") and not _goes_with(index, price_index)):
+                source = _from_pandas(place, given, timezone or getattr(price_index, "tz", None))
+            else:
+                continue
+            if source is None:
+                continue
+            if (key := (source, place.holds.series_kind)) not in ids:
+                ids[key] = to_id(*key)
+        except InvalidInput as error:
+            raise InvalidInput([FieldError(place.path, str(each), each.choices) for each in error.errors]) from None
+        data = with_value(data, (*place.steps, "series") if nested else place.steps, ids[key])
+    return data
+
+
+def local_series(
+    request: Mapping[str, Any] | JobRequest, read: Callable[[Path, Kind], Series]
+) -> tuple[Any, dict[str, Series]]:
+    """The request with ids, and the series that they name, for `resolve`. `read` opens a file."""
+    series: dict[str, Series] = {}
+
+    def to_id(source: Path | Series, kind: Kind) -> str:
+        name = f"local_{len(series) + 1}"
+        series[name] = source if isinstance(source, PriceSeries | PowerSeries) else read(source, kind)
+        return name
+
+    return swap_series(request, to_id), series
+
+
+def _source(given: Any, named: bool) -> Path | Series | None:
+    if isinstance(given, str):
+        return given if named and not _ID.fullmatch(given) else None
+    if isinstance(given, os.PathLike | PriceSeries | PowerSeries):
+        return given
+    series = getattr(given, "series", None)
+    return series if isinstance(series, PriceSeries | PowerSeries) else None
+
+
+def _goes_with(index: Any, price_index: Any) -> bool:
+    return price_index is not None and same_times(index, price_index)
+
+
+def _from_pandas(place: Place, given: Any, market_zone: Any) -> Series:
+    """Its numbers are in the unit of its field, and times with no offset are on the market's clock."""
+    timing, name = timing_of(time_index(given), ""), str(place.steps[-1])
+    try:
+        timezone = zone_name(str(timing.get("timezone") or market_zone or "UTC"))
+        start, values = to_utc(timing["start"], timezone), np.asarray(given, dtype=np.float64)
+    except (TypeError, ValueError) as error:
+        raise invalid("", str(error)) from None
+    if not (finite := np.isfinite(values)).all():
+        raise invalid("", f"has no finite number at {given.index[int(finite.argmin())]}; mend the Series first")
+    steps = np.full(len(values), timing.get("step_minutes", DEFAULT_STEP_MINUTES), dtype=np.float64)
+    kind = PriceSeries if place.holds.kind == "price" else PowerSeries
+    return kind(Timeline(steps, start, timezone), to_mega(name)(values) if is_kilo(name) else values)

@@ -1,0 +1,70 @@
+"""The keys of a URDB record that the bill does not follow, and what to tell the user of them."""
+
+import re
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from ess_dispatch.schema.validation import shown
+
+# The database's bulk export has other names than its API.
+_ALIASES = {
+    "flatdemandunits": "flatdemandunit",
+    "demandrateunits": "demandrateunit",
+    "demandreactpwrcharge": "demandreactivepowercharge",
+}
+_READ = re.compile(
+    r"(energy|demand)(ratestructure|week(day|end)schedule)|flatdemand(structure|months)|demandwindow"
+    r"|fixed(chargefirstmeter|chargeunits|monthlycharge)|mincharge(units)?|minmonthlycharge|annualmincharge"
+    r"|lookback(percent|range|months)|demandratchetpercentage"
+)
+# These say whose tariff it is and who may have it, or belong to a charge that has its own warning.
+_DESCRIPTIVE = re.compile(
+    r"_id|label|uri|revisions|approved|is_?default|(utility|rate)(name)?|eiaid|name|country|sector|servicetype"
+    r"|(start|end|effective)date|latest_update|super[sc]edes|source(parent|reference)?|description|.*comments"
+    r"|peakkwh?(capacity|usage)(min|max|history)|(min|max)(demand|energy)|voltage(minimum|maximum|category)"
+    r"|phasewiring|demandunits|fixedchargeeaaddl|coincidentrate(unit|schedule)"
+)
+_NETTED = "exports are netted in each period and earn `sell`, or nothing"
+_LEFT_OUT = {
+    "usenetmetering": f"net metering is not modelled; {_NETTED}",
+    "coincidentratestructure": "demand at the system's peak is not billed",
+    "demandreactivepowercharge": "reactive power is not billed",
+    "fueladjustmentsmonthly": "monthly fuel adjustments are not billed; give them as an import fee",
+    **dict.fromkeys(
+        ("energyattrs", "demandattrs", "fixedattrs"), "any charge or discount in these notes is not billed"
+    ),
+}
+
+
+def canonical(key: str) -> str:
+    return _ALIASES.get(key.lower(), key.lower())
+
+
+def unmodelled(record: Mapping[str, Any]) -> Iterator[str]:
+    """A warning for each key that could change the bill and is not followed."""
+    unknown = []
+    for given, value in record.items():
+        key, why = canonical(str(given)), None
+        if not _says_something(value):
+            continue
+        if key == "dgrules":
+            why = None if value == "Net Billing Instantaneous" else f"{shown(value)} is not modelled; {_NETTED}"
+        elif key in ("flatdemandunit", "demandrateunit"):
+            why = None if str(value).lower() == "kw" else f"demand in {shown(value)} is billed as kW a month"
+        elif key == "energyratestructure" and re.search("kwh/(hp|kva)", str(value).lower()):
+            why = "tiers in kWh/hp or kWh/kVA are read as kWh/kW"
+        elif key in _LEFT_OUT:
+            why = _LEFT_OUT[key]
+        elif not _READ.fullmatch(key) and not _DESCRIPTIVE.fullmatch(key):
+            unknown.append(shown(given))
+        if why:
+            yield f"The tariff's {given}: {why}."
+    if unknown:
+        more = f" and {len(unknown) - 20} more" if len(unknown) > 20 else ""
+        yield f"The tariff has keys that are not known, and so not billed: {', '.join(unknown[:20])}{more}."
+
+
+def _says_something(value: Any) -> bool:
+    if isinstance(value, list | dict):
+        return any(map(_says_something, value.values() if isinstance(value, dict) else value))
+    return bool(value)

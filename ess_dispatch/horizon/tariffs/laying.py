@@ -1,0 +1,72 @@
+"""A tariff on a horizon's timeline."""
+
+from dataclasses import replace
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+
+from ess_dispatch.arrays import Bools, Floats
+from ess_dispatch.horizon.billing import billing_periods
+from ess_dispatch.horizon.calendar import DAY_US, HOUR_US, month_numbers, to_wall, wall_clock
+from ess_dispatch.horizon.curves import Curve, changes, instants_at, timetable_curve
+from ess_dispatch.horizon.tariffs.record import FIELD, MOST_PERIODS, Tariff
+from ess_dispatch.horizon.tariffs.terms import terms_for
+from ess_dispatch.horizon.tariffs.usage import monthly_usage, rate_periods
+from ess_dispatch.horizon.values import PeakValues, SiteValues
+from ess_dispatch.schema.per_period import Timetable
+from ess_dispatch.series import Timeline
+
+
+def tariff_curve(tariff: Tariff, timeline: Timeline) -> Curve:
+    """A curve that changes with the month and with each rate period, so that no period comes to span two."""
+    starts = instants_at(FIELD, timeline, np.arange(24) * HOUR_US)
+    wall = to_wall(starts, timeline.timezone)
+    code = month_numbers(wall // DAY_US)
+    for charge in (tariff.energy, tariff.timed_demand):
+        code = code * MOST_PERIODS + rate_periods(charge, wall)
+    return changes(starts, code.astype(np.float64))
+
+
+def lay_tariff(tariff: Tariff, timeline: Timeline, site: SiteValues) -> tuple[Floats, Floats, SiteValues, list[str]]:
+    """The buying and selling prices, the site with the tariff's peak charges too, and warnings.
+
+    Tiers are those that the site reaches with no battery, so each year has its own terms.
+    """
+    net = site.load - site.generation
+    usage = monthly_usage(tariff, timeline, np.maximum(net, 0), np.clip(-net, 0, site.max_export))
+    year_of = month_numbers(np.maximum.accumulate(wall_clock(timeline) // DAY_US)) // 12
+    buy, sell = np.empty((2, len(timeline)))
+    counted: dict[tuple[str, float], Bools] = {}
+    warnings = []
+    for year, months in groupby(usage, lambda each: each.month // 12):
+        terms = terms_for(tariff, list(months))
+        first, stop = np.searchsorted(year_of, [year, year + 1])
+        part = timeline.cut(first, stop)
+        buy[first:stop], sell[first:stop] = (_laid(terms.market[side], part) for side in ("buy_price", "sell_price"))
+        for charge in terms.site["peak_charges"]:
+            flags = counted.setdefault((charge["name"], charge["price_per_mw"]), np.zeros(len(timeline), dtype=bool))
+            flags[first:stop] = _laid(charge["during"], part)
+        warnings += terms.warnings
+    group, labels, partial = billing_periods(FIELD, "month", timeline)
+    charges = [PeakValues(name, FIELD, price, group, flags, labels, 0.0) for (name, price), flags in counted.items()]
+    if charges:
+        warnings += [*partial, *_window_warnings(tariff, timeline)]
+    if timeline.timezone == "UTC":
+        warnings.append("The tariff's hours are read in UTC. If the site is elsewhere, give market.timezone.")
+    return buy, sell, replace(site, peak_charges=(*site.peak_charges, *charges)), warnings
+
+
+def _laid(value: Any, timeline: Timeline) -> Floats | float:
+    if isinstance(value, float):
+        return value
+    return timetable_curve(FIELD, Timetable.model_validate(value), timeline).on(timeline)
+
+
+def _window_warnings(tariff: Tariff, timeline: Timeline) -> list[str]:
+    if tariff.window_minutes in (None, timeline.uniform_step):
+        return []
+    step = f"{timeline.uniform_step:g} minutes" if timeline.uniform_step else "mixed lengths"
+    return [
+        f"The tariff's demandwindow is {tariff.window_minutes:g} minutes, but peaks are taken over periods of {step}."
+    ]

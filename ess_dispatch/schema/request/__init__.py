@@ -1,0 +1,35 @@
+"""The job request, a module for each section. This one model drives validation, OpenAPI and the docs' reference."""
+
+from ess_dispatch.schema.fields import ROUNDING
+from ess_dispatch.schema.request.backtest import NAMED_FORECASTS, Backtest
+from ess_dispatch.schema.request.investment import Investment
+from ess_dispatch.schema.request.job import JobRequest, is_price, per_period_values, with_index_times
+from ess_dispatch.schema.request.market import DEFAULT_STEP_MINUTES, PRICE_FIELDS, PRICE_FORMS, Market
+from ess_dispatch.schema.request.reserves import PRESETS, Reserve
+from ess_dispatch.schema.request.site import PeakCharge, Site
+from ess_dispatch.schema.request.solver import Solver
+from ess_dispatch.schema.request.storage import DEFAULT_ROUND_TRIP, EnergyRange, FinalEnergy, Storage
+
+__all__ = [
+    "DEFAULT_ROUND_TRIP",
+    "DEFAULT_STEP_MINUTES",
+    "NAMED_FORECASTS",
+    "PRESETS",
+    "PRICE_FIELDS",
+    "PRICE_FORMS",
+    "ROUNDING",
+    "Backtest",
+    "EnergyRange",
+    "FinalEnergy",
+    "Investment",
+    "JobRequest",
+    "Market",
+    "PeakCharge",
+    "Reserve",
+    "Site",
+    "Solver",
+    "Storage",
+    "is_price",
+    "per_period_values",
+    "with_index_times",
+]

@@ -1,0 +1,75 @@
+"""The whole request."""
+
+from collections.abc import Mapping
+from typing import Any, Self
+
+from pydantic import Field, model_validator
+
+from ess_dispatch.errors import invalid
+from ess_dispatch.schema.fields import Label, Name
+from ess_dispatch.schema.paths import Place, places
+from ess_dispatch.schema.request.backtest import Backtest
+from ess_dispatch.schema.request.investment import Investment
+from ess_dispatch.schema.request.market import PRICE_FIELDS, Market, one_time_index, with_timing
+from ess_dispatch.schema.request.reserves import MOST_RESERVES, Reserve
+from ess_dispatch.schema.request.site import Site
+from ess_dispatch.schema.request.solver import Solver
+from ess_dispatch.schema.request.storage import Storage
+from ess_dispatch.schema.section import Section
+
+
+class JobRequest(Section):
+    """A battery, its prices, and how to solve."""
+
+    name: Name | None = Field(None, description="Shown in lists, and searched by `q`.")
+    tags: list[Label] = Field([], max_length=20, fail_fast=True, description="Labels to filter by.")
+    storage: Storage
+    market: Market
+    site: Site | None = None
+    reserves: list[Reserve] = Field([], max_length=MOST_RESERVES, fail_fast=True, description="Reserve products.")
+    backtest: Backtest | None = None
+    investment: Investment | None = None
+    solver: Solver = Solver()
+
+    @classmethod
+    def _prepared(cls, data: dict[str, Any]) -> dict[str, Any]:
+        return with_index_times(data)
+
+    @model_validator(mode="after")
+    def _sections_agree(self) -> Self:
+        if self.solver.engine == "dp" and self.reserves:
+            raise invalid("solver.engine", "dp cannot hold reserves: use engine auto or highs")
+        if self.market.tariff is not None and self.site is None:
+            raise invalid("site", "is required beside market.tariff: give the load that the tariff bills")
+        names = [reserve.name.lower() for reserve in self.reserves]
+        for index, name in enumerate(names):
+            if (first := names.index(name)) < index:
+                raise invalid(f"reserves[{index}].name", f"is also that of reserves[{first}]; each needs its own")
+        return self
+
+    @property
+    def series_ids(self) -> dict[str, str]:
+        """The stored series that the request names, by field path as the user spelt it."""
+        return {self.spelt(place.path): name for place in per_period_values(self) if (name := place.series_id)}
+
+    def as_spelt(self) -> dict[str, Any]:
+        return {name: value for name, value in super().as_spelt().items() if name != "reserves" or value}
+
+
+def per_period_values(request: JobRequest | Mapping[str, Any]) -> list[Place]:
+    """Every per-period value of a request, or of its JSON, unchecked or stored: the prices, the site's, the rest."""
+    return sorted(places(JobRequest, request), key=lambda place: (not is_price(place), place.steps[0] != "site"))
+
+
+def is_price(place: Place) -> bool:
+    """Whether a value is one of the market's prices."""
+    return place.steps[0] == "market" and place.steps[1] in PRICE_FIELDS
+
+
+def with_index_times(request: Mapping[str, Any]) -> dict[str, Any]:
+    """A request that is not yet validated, with the times that a pandas index gives written into its market."""
+    values, market = per_period_values(request), request.get("market")
+    if not one_time_index(values) or not isinstance(market, dict):
+        return dict(request)
+    leading = [place for place in values if is_price(place) or place.steps[0] == "site"]
+    return {**request, "market": with_timing(market, leading)}

@@ -1,0 +1,81 @@
+"""Capacity that is sold as reserve."""
+
+import re
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, Field, model_validator
+
+from ess_dispatch.errors import invalid
+from ess_dispatch.schema.fields import Number, TimeOfDay
+from ess_dispatch.schema.per_period import Powers, Prices
+from ess_dispatch.schema.section import Section
+
+MOST_RESERVES = 20
+
+_GERMANY = {"block_hours": 4.0}
+_ERCOT = {"block_hours": 1.0}
+_BRITAIN = {"block_hours": 4.0, "block_start": "23:00"}
+# docs/reserves.md gives the sources.
+PRESETS: dict[str, dict[str, Any]] = {
+    "de_fcr": _GERMANY | {"direction": "both", "backing_hours": 25 / 60, "headroom_factor": 1.25},
+    "de_afrr_up": _GERMANY | {"direction": "up", "backing_hours": 1.0},
+    "de_afrr_down": _GERMANY | {"direction": "down", "backing_hours": 1.0},
+    "ercot_regup": _ERCOT | {"direction": "up", "backing_hours": 0.5},
+    "ercot_regdn": _ERCOT | {"direction": "down", "backing_hours": 0.5},
+    "ercot_rrs": _ERCOT | {"direction": "up", "backing_hours": 0.5},
+    "ercot_ecrs": _ERCOT | {"direction": "up", "backing_hours": 1.0},
+    "ercot_nspin": _ERCOT | {"direction": "up", "backing_hours": 4.0},
+    "ercot_ecrs_before_rtc": _ERCOT | {"direction": "up", "backing_hours": 2.0},
+    "ercot_nspin_before_rtc": _ERCOT | {"direction": "up", "backing_hours": 4.0},
+    **{
+        f"gb_{service}_{side}": _BRITAIN | {"direction": direction, "backing_hours": hours}
+        for service, hours in (("dc", 0.25), ("dm", 0.5), ("dr", 1.0))
+        for side, direction in (("low", "up"), ("high", "down"))
+    },
+}
+
+
+def _column_name(name: str) -> str:
+    if not re.fullmatch(r"[A-Za-z0-9_-]{1,40}", name):
+        raise ValueError("becomes part of a column's name, so it must be 1 to 40 of a-z, A-Z, 0-9, _ and -")
+    return name
+
+
+class Reserve(Section):
+    """A reserve product. Capacity alone is modelled, not the energy that is called."""
+
+    preset: str | None = Field(
+        None, description="Fills the product's rules. Any field overrides it.", examples=list(PRESETS)
+    )
+    name: Annotated[str, AfterValidator(_column_name)] = Field(
+        "", description="Unique. The schedule gains `reserve_<name>_mw`. Default: the preset's."
+    )
+    direction: Literal["up", "down", "both"] = Field("both", description="Required without a preset.")
+    price_per_mw_hour: Prices = Field(description="Paid on the power held. Once, for a product in both directions.")
+    backing_hours: Number = Field(
+        0.0, ge=0, le=1000, description="How long the power must be deliverable. Required without a preset."
+    )
+    block_hours: Number | None = Field(
+        None, ge=1 / 60, le=24, description="The power held is constant in such blocks. Default: each period alone."
+    )
+    block_start: TimeOfDay | None = Field(None, description="The time of day at which blocks begin. Default 00:00.")
+    headroom_factor: Number = Field(1.0, ge=0.01, le=100, description="The power kept free for each MW sold.")
+    max_mw: Powers | None = Field(None, description="MW. A cap on the power held.")
+
+    @classmethod
+    def _prepared(cls, data: dict[str, Any]) -> dict[str, Any]:
+        if (preset := data.get("preset")) is None:
+            return data
+        if not isinstance(preset, str) or preset not in PRESETS:
+            raise invalid("preset", f"must be one of {', '.join(PRESETS)}", list(PRESETS))
+        return {"name": preset, **PRESETS[preset]} | {name: value for name, value in data.items() if value is not None}
+
+    @model_validator(mode="after")
+    def _has_its_rules(self) -> Self:
+        # These have defaults only so that the JSON schema lets a preset stand for them.
+        for name in ("name", "direction", "backing_hours"):
+            if name not in self.model_fields_set:
+                raise invalid(name, "is required, unless a preset gives it")
+        if self.block_start is not None and self.block_hours is None:
+            raise invalid("block_hours", "is required beside block_start")
+        return self

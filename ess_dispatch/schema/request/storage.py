@@ -1,0 +1,126 @@
+"""The battery."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Discriminator, Field, Tag, model_validator
+
+from ess_dispatch.errors import invalid
+from ess_dispatch.schema.fields import LARGEST, NAMED, ONE, RANGE, ROUNDING, Amount, Efficiency, Loss, Money, Number
+from ess_dispatch.schema.per_period import Energies, Powers
+from ess_dispatch.schema.section import Section
+
+DEFAULT_ROUND_TRIP = 0.9
+
+
+class EnergyRange(Section):
+    """A range for the energy stored at the end."""
+
+    min: Amount | None = Field(None, description="MWh. The least that must be stored at the end.")
+    max: Amount | None = Field(None, description="MWh. The most that may be stored at the end.")
+
+
+def _end_rule(value: Any) -> str:
+    return NAMED if isinstance(value, str) else RANGE if isinstance(value, dict | EnergyRange) else ONE
+
+
+FinalEnergy = Annotated[
+    Annotated[Literal["initial", "free"], Tag(NAMED)]
+    | Annotated[Amount, Tag(ONE)]
+    | Annotated[EnergyRange, Tag(RANGE)],
+    Discriminator(_end_rule),
+]
+
+
+class Storage(Section):
+    """The battery. Power is measured at the grid. Power and energy limits may differ by period."""
+
+    capacity_mwh: Number = Field(ge=1 / LARGEST, le=LARGEST, description="MWh. The size of the store.")
+    power_mw: Powers | None = Field(None, description="MW. The limit in both directions.")
+    max_charge_mw: Powers | None = Field(None, description="MW. Overrides `power_mw` for charging.")
+    max_discharge_mw: Powers | None = Field(None, description="MW. Overrides `power_mw` for discharging.")
+    round_trip_efficiency: Efficiency | None = Field(
+        None, description="Fraction, split between the directions by its square root. Default 0.9."
+    )
+    charge_efficiency: Efficiency | None = Field(None, description="Fraction. Give it with `discharge_efficiency`.")
+    discharge_efficiency: Efficiency | None = Field(None, description="Fraction. Give it with `charge_efficiency`.")
+    min_energy_mwh: Energies = Field(0.0, description="MWh. The least stored at the end of each period.")
+    max_energy_mwh: Energies | None = Field(
+        None, description="MWh. The most stored at the end of each period. Default: the capacity."
+    )
+    initial_energy_mwh: Amount | None = Field(
+        None, description="MWh stored before period 1. Default: the first `min_energy_mwh`."
+    )
+    final_energy_mwh: FinalEnergy = Field(
+        "initial", description='MWh stored at the end: "initial", "free", a number, or {"min": a, "max": b}.'
+    )
+    final_energy_value_per_mwh: Money = Field(0.0, description="Credit for each MWh stored at the end.")
+    self_discharge_per_day: Loss = Field(0.0, description="Fraction of the stored energy lost in 24 hours.")
+    wear_cost_per_mwh: Amount = Field(0.0, description="Cost of each MWh delivered to the grid.")
+    max_cycles_per_day: Amount | None = Field(
+        None, description="Capacities that may be taken out of the store in each calendar day."
+    )
+    max_cycles_total: Amount | None = Field(None, description="Capacities that may be taken out of the store in all.")
+
+    @model_validator(mode="after")
+    def _has_both_power_limits(self) -> Self:
+        if self.power_mw is None and self.max_charge_mw is None and self.max_discharge_mw is None:
+            both = " and ".join(map(self.spelt, ("max_charge_mw", "max_discharge_mw")))
+            raise self.refusal("power_mw", f"is required, unless {both} are both given")
+        for name in ("max_charge_mw", "max_discharge_mw"):
+            if self.power_mw is None and getattr(self, name) is None:
+                both = self.spelt("power_mw")
+                raise self.refusal(name, f"each direction needs a power limit: give this, or {both} for both")
+        return self
+
+    @model_validator(mode="after")
+    def _has_one_form_of_efficiency(self) -> Self:
+        missing = [name for name in ("charge_efficiency", "discharge_efficiency") if getattr(self, name) is None]
+        if len(missing) < 2 and self.round_trip_efficiency is not None:
+            raise invalid("round_trip_efficiency", "give this, or charge_efficiency and discharge_efficiency, not both")
+        if len(missing) == 1:
+            raise invalid(missing[0], "give both charge_efficiency and discharge_efficiency, or round_trip_efficiency")
+        return self
+
+    @model_validator(mode="after")
+    def _energies_fit(self) -> Self:
+        end = self.final_energy_mwh
+        if isinstance(end, EnergyRange) and end.max is not None and (end.min or 0) > end.max * (1 + ROUNDING):
+            least, most = (self.amount("final_energy_mwh", each) for each in (end.min or 0, end.max))
+            raise self.refusal("final_energy_mwh.min", f"is {least}, above max ({most})")
+        energies = {
+            "min_energy_mwh": self.min_energy_mwh,
+            "max_energy_mwh": self.max_energy_mwh,
+            "initial_energy_mwh": self.initial_energy_mwh,
+            "final_energy_mwh": end.min if isinstance(end, EnergyRange) else end,
+        }
+        for name, value in energies.items():
+            if isinstance(value, list):
+                self.check_fits(f"{name}[{value.index(largest := max(value))}]", largest)
+            elif isinstance(value, float):
+                self.check_fits(name, value)
+        return self
+
+    def check_fits(self, path: str, energy: float, when: str = "") -> None:
+        """Raise InvalidInput if the `energy` that the field at `path` gives is more than the store holds."""
+        if energy > self.capacity_mwh * (1 + ROUNDING):
+            capacity = f"{self.spelt('capacity_mwh')} ({self.amount('capacity_mwh', self.capacity_mwh, 12)})"
+            raise self.refusal(path, f"is {self.amount(path, energy, 12)}{when}, above {capacity}")
+
+    def power_field(self, direction: Literal["max_charge_mw", "max_discharge_mw"]) -> str:
+        """The name of the field that limits `direction`."""
+        return "power_mw" if getattr(self, direction) is None else direction
+
+    @property
+    def has_cycle_limit(self) -> bool:
+        return self.max_cycles_per_day is not None or self.max_cycles_total is not None
+
+    def with_defaults(self) -> Self:
+        filled: dict[str, float] = {}
+        if self.round_trip_efficiency is None and self.charge_efficiency is None:
+            filled["round_trip_efficiency"] = DEFAULT_ROUND_TRIP
+        if self.max_energy_mwh is None:
+            filled["max_energy_mwh"] = self.capacity_mwh
+        # The first value of a series or a timetable is known only with the horizon.
+        if self.initial_energy_mwh is None and isinstance(floor := self.min_energy_mwh, float | list):
+            filled["initial_energy_mwh"] = floor[0] if isinstance(floor, list) else floor
+        return self.model_copy(update=filled)

@@ -1,0 +1,127 @@
+"""The base of every part of a request."""
+
+import re
+from functools import cache
+from typing import Any, Self
+
+from pydantic import BaseModel, ConfigDict, ModelWrapValidatorHandler, ValidationError, model_validator
+from pydantic_core import to_jsonable_python
+
+from ess_dispatch.errors import InvalidInput, invalid
+from ess_dispatch.schema import spelling
+
+Steps = tuple[str | int, ...]
+
+
+def steps_of(path: str) -> Steps:
+    """`reserves[1].max_mw` as ("reserves", 1, "max_mw")."""
+    return tuple(name or int(index) for index, name in re.findall(r"\[([0-9]{1,9})\]|([^.\[]+|\[)", path))
+
+
+def path_of(steps: Steps) -> str:
+    parts = (f"[{step}]" if isinstance(step, int) else f".{step[:120]}" for step in steps if step != "")
+    return "".join(parts).removeprefix(".")
+
+
+@cache
+def kilo_names(model: type[BaseModel]) -> dict[str, str]:
+    """The fields of `model` that have a kilo spelling, by that spelling."""
+    return {kilo: name for name in model.model_fields if (kilo := spelling.other_spelling(name))}
+
+
+class Section(BaseModel):
+    """A part of a request: strict about names and types, and open to numpy and pandas values and to kW."""
+
+    model_config = ConfigDict(
+        extra="forbid",
+        allow_inf_nan=False,
+        frozen=True,
+        serialize_by_alias=True,
+        json_schema_extra=spelling.admit_kilo,
+    )
+
+    # For each field that is spelt with k: the value held, and the user's own. Where a section has one such field,
+    # those left out count as spelt so too.
+    _kilo: dict[str, tuple[Any, Any]] | None = None
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _read(cls, data: Any, handler: ModelWrapValidatorHandler[Self]) -> Self:
+        if not isinstance(data, dict):
+            return handler(data)
+        data = {name: spelling.plain(value) for name, value in cls._prepared(data).items()}
+        given = {}
+        for kilo, name in kilo_names(cls).items():
+            if (value := data.pop(kilo, None)) is not None:
+                if data.get(name) is not None:
+                    raise invalid(kilo, f"is {name} in another unit: give one of the two")
+                given[name] = spelling.map_numbers(value, lambda number: number)
+                data[name] = spelling.map_numbers(value, spelling.to_mega(name))
+        if not given:
+            return handler(data)
+        try:
+            section = handler(data)
+        except ValidationError as error:
+            raise spelling.in_kilo(error, set(given)) from None
+        left_out = {name: None for name in kilo_names(cls).values() if data.get(name) is None}
+        section._kilo = {name: (getattr(section, name), own) for name, own in (left_out | given).items()}
+        return section
+
+    @classmethod
+    def _prepared(cls, data: dict[str, Any]) -> dict[str, Any]:
+        """The data to validate, for a section that fills some fields from others."""
+        return data
+
+    def spelt(self, path: str) -> str:
+        """A field's path as the user spelt it: `storage.max_energy_kwh` for `storage.max_energy_mwh`."""
+        part: Any = self
+        steps = list(steps_of(path))
+        for place, step in enumerate(steps):
+            if isinstance(step, int):
+                part = part[step] if isinstance(part, list) and step < len(part) else None
+            elif isinstance(part, Section):
+                steps[place] = part.spelt_name(step)
+                part = part.__dict__.get(step)
+        return path_of(tuple(steps))
+
+    def spelt_name(self, name: str) -> str:
+        kilo = (self.__pydantic_private__ or {}).get("_kilo")
+        return (spelling.other_spelling(name) or name) if kilo and name in kilo else name
+
+    def amount(self, path: str, value: float, digits: int = 6) -> str:
+        """A value in MW, MWh or money for each, in the unit in which the user spelt the field: `13.5 kWh`."""
+        names = (step for step in steps_of(self.spelt(path)) if isinstance(step, str) and spelling.other_spelling(step))
+        return spelling.with_unit(next(names, ""), value, digits)
+
+    def refusal(self, path: str, message: str) -> InvalidInput:
+        """The error for a fault in the field at `path`, under the user's name for it."""
+        return invalid(self.spelt(path), message)
+
+    def with_defaults(self) -> Self:
+        """A copy in which the defaults that depend on other fields are written out."""
+        return self
+
+    def as_spelt(self) -> dict[str, Any]:
+        """The section as JSON, with its defaults filled in, in the user's spelling and with the user's own numbers."""
+        document, kilo, filled = {}, self._kilo or {}, self.with_defaults()
+        for name, field in type(self).model_fields.items():
+            if (value := getattr(filled, name)) is None:
+                continue
+            if name not in kilo:
+                document[field.alias or name] = _as_json(value)
+            elif kilo[name][0] is value and kilo[name][1] is not None:
+                document[self.spelt_name(name)] = _as_json(kilo[name][1])
+            else:
+                document[self.spelt_name(name)] = spelling.map_numbers(_as_json(value), spelling.to_kilo(name))
+        return document
+
+
+def _as_json(value: Any) -> Any:
+    if isinstance(value, Section):
+        return value.as_spelt()
+    if isinstance(value, list) and value and isinstance(value[0], Section):
+        return [each.as_spelt() for each in value]
+    # A list of numbers is shared, not copied, so that storage can know it again by its identity.
+    if isinstance(value, list) and value and isinstance(value[0], int | float):
+        return value
+    return to_jsonable_python(value, fallback=spelling.plain)
