@@ -5,7 +5,7 @@ import numpy as np
 from ess_dispatch.arrays import Ints
 from ess_dispatch.clock import MINUTE_US
 from ess_dispatch.errors import invalid
-from ess_dispatch.horizon.calendar import DAY_US, HOUR_US, numbered, to_wall, wall_clock
+from ess_dispatch.horizon.calendar import DAY_US, HOUR_US, numbered, recounted, to_wall, wall_clock
 from ess_dispatch.schema.fields import minute_of_day
 from ess_dispatch.schema.request import Reserve
 from ess_dispatch.series import Timeline
@@ -27,9 +27,7 @@ def billing_periods(path: str, per: str | None, timeline: Timeline) -> tuple[Int
         raise invalid(f"{path}.per", f"a {per} needs timestamps: give market.start, or use horizon")
 
     def keys(wall: Ints) -> Ints:
-        day = wall // DAY_US
-        every_day = np.arange(day.min(), day.max() + 1).astype("datetime64[D]")
-        return every_day.astype(f"datetime64[{_UNITS[per]}]").astype(np.int64)[day - day.min()]
+        return recounted(wall // DAY_US, "D", _UNITS[per])
 
     # A clock that goes back over midnight does not reopen the day before.
     key = np.maximum.accumulate(keys(wall_clock(timeline)))
@@ -38,7 +36,7 @@ def billing_periods(path: str, per: str | None, timeline: Timeline) -> tuple[Int
         labels = [str(each) for each in distinct.astype(f"datetime64[{_UNITS[per]}]")]
     else:
         labels = [f"day {each + 1}" for each in distinct]
-    beyond = timeline.edges[[0, -1]] - [1, 0]
+    beyond = np.array([timeline.edges[0] - 1, timeline.edges[-1]], dtype=np.int64)
     outside = keys(to_wall(beyond, timeline.timezone) if timeline.start else beyond)
     parts = dict.fromkeys(labels[side] for side in (0, -1) if outside[side] == key[side])
     warning = f"The horizon holds only a part of {' and '.join(parts)}, for which a demand charge is paid in full."

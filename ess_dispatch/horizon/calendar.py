@@ -78,8 +78,14 @@ def daily_instants(timeline: Timeline, times: Ints) -> Ints:
 
 def month_numbers(day: Ints) -> Ints:
     """The months since January 1970 of days since then. So `% 12` is 0 in January."""
-    first = day.min()
-    return np.arange(first, day.max() + 1).astype("datetime64[D]").astype("datetime64[M]").astype(np.int64)[day - first]
+    return recounted(day, "D", "M")
+
+
+def recounted(numbers: Ints, unit: str, as_unit: str) -> Ints:
+    """Days (D), months (M) or years (Y) since 1970, in another of those units. Each is converted only once."""
+    first = int(numbers.min())
+    each = np.arange(first, numbers.max() + 1).astype(f"datetime64[{unit}]").astype(f"datetime64[{as_unit}]")
+    return np.take(each.astype(np.int64), numbers - first)
 
 
 def weekdays(day: Ints) -> Ints:

@@ -8,7 +8,7 @@ import numpy as np
 from ess_dispatch.arrays import Floats, Ints
 from ess_dispatch.clock import MINUTE_US, from_micros, iso
 from ess_dispatch.errors import invalid
-from ess_dispatch.horizon.calendar import DAY_US, daily_instants, from_wall, month_numbers, to_wall, weekdays
+from ess_dispatch.horizon.calendar import DAY_US, daily_instants, from_wall, month_numbers, recounted, to_wall, weekdays
 from ess_dispatch.schema.per_period import WEEKDAYS, Timetable
 from ess_dispatch.series import PowerSeries, PriceSeries, Timeline
 
@@ -123,9 +123,7 @@ def any_year_curve(path: str, series: Series, timeline: Timeline) -> Curve:
 
 
 def _first_days(month: Ints) -> Ints:
-    first = month.min()
-    every_month = np.arange(first, month.max() + 1).astype("datetime64[M]")
-    return every_month.astype("datetime64[D]").astype(np.int64)[month - first]
+    return recounted(month, "M", "D")
 
 
 def split(timeline: Timeline, curves: list[Curve]) -> Timeline:

@@ -108,6 +108,7 @@ def test_any_year_matches_month_day_and_wall_clock():
         ({"reserves": [FCR | {"name": "=1"}]}, "column's name"),
         ({"reserves": [FCR | {"maxmw": 1}]}, "did you mean max_mw?"),
         ({"reserves": [{"name": "a", "direction": "up", "price_per_mw_hour": 1}]}, "backing_hours: is required"),
+        ({"reserves": [{"preset": "de_fcr", "price_per_mw_hour": 1}]}, "headroom_factor: is required beside"),
         ({"reserves": [FCR], "solver": {"engine": "dp"}}, "dp cannot hold reserves"),
     ],
 )

@@ -1,20 +1,16 @@
 """docs/model.md and docs/method.md stay in step with the code."""
 
-import json
 import re
 
 import pytest
 
-from ess_dispatch import JobRequest, Result, solve
+from ess_dispatch import Result, solve
 from ess_dispatch.examples import paper_request
-from ess_dispatch.schema.request import DEFAULT_ROUND_TRIP, DEFAULT_STEP_MINUTES, Backtest, Market, Solver, Storage
 from ess_dispatch.schema.result import BacktestResult, MonthProfit, Stage
-from ess_dispatch.schema.validation import field_paths
 from ess_dispatch.solver.answer.diagnostics import CASES
 from tests.shared_data import ROOT
 
 MODEL, METHOD = ((ROOT / "docs" / page).read_text(encoding="utf-8") for page in ("model.md", "method.md"))
-SECTIONS = {"storage": Storage, "market": Market, "backtest": Backtest, "solver": Solver}
 
 
 def rows(heading, until):
@@ -22,31 +18,6 @@ def rows(heading, until):
     text = MODEL.partition(f"# {heading}\n")[2].partition(f"# {until}\n")[0]
     table = [line[2:-2].split(" | ") for line in text.splitlines() if line.startswith("| `")]
     return {name: cells for cells in table for name in re.findall("`(.+?)`", cells[0])}
-
-
-def test_every_field_of_the_request_has_a_row_with_a_unit_a_default_and_a_meaning():
-    documented = rows("The request", "The result")
-    assert set(documented) == set(field_paths(JobRequest)) - set(SECTIONS)
-    assert all(len(cells) == 4 and all(cells) for cells in documented.values())
-
-
-@pytest.mark.parametrize("section", SECTIONS)
-def test_defaults_and_per_period_marks_are_the_models(section):
-    documented = rows("The request", "The result")
-    schemas = SECTIONS[section].model_json_schema()["properties"]
-    for name, field in SECTIONS[section].model_fields.items():
-        first, _, default, _ = documented[f"{section}.{field.alias or name}"]
-        assert (default == "required") == field.is_required()
-        if not field.is_required() and field.default is not None:
-            assert json.loads(default.strip("`")) == field.default
-        schema = json.dumps(schemas[field.alias or name])
-        assert first.endswith("*") == ('"array"' in schema and '"string"' not in schema)
-
-
-def test_the_defaults_that_are_filled_in_later_are_the_codes():
-    documented = rows("The request", "The result")
-    assert float(documented["storage.round_trip_efficiency"][2]) == DEFAULT_ROUND_TRIP
-    assert float(documented["market.step_minutes"][2]) == DEFAULT_STEP_MINUTES
 
 
 def test_every_field_of_the_result_is_explained():

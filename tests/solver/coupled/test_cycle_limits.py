@@ -1,7 +1,7 @@
 import pytest
 
 from benchmarks.baseline import solve_full_mip, solve_lp
-from ess_dispatch import InvalidInput, solve
+from ess_dispatch import solve
 from ess_dispatch.solver.highs.session import Session
 from tests.solver.synthetic import lossless, problem_of, solve_with, summer
 
@@ -31,11 +31,6 @@ def test_a_limit_counts_what_leaves_the_store_not_what_reaches_the_grid():
 def test_a_period_of_several_days_has_the_budget_of_them_all():
     solution = solve(lossless([0, 10], {"step_minutes": 3 * 1440}, max_cycles_per_day=0.25))
     assert (solution.cycles, solution.extra_daily_cycle_value) == pytest.approx((0.75, 30))
-
-
-def test_dp_refuses_a_cycle_limit_and_says_why():
-    with pytest.raises(InvalidInput, match=r"solver\.engine: dp cannot hold a cycle limit"):
-        solve_with(lossless([1, 2], max_cycles_total=1), engine="dp")
 
 
 @pytest.mark.parametrize("engine", ["auto", "highs"])

@@ -1,0 +1,58 @@
+"""docs/request.md and docs/reserves.md stay in step with the code."""
+
+import json
+import re
+
+import pytest
+
+from ess_dispatch.schema import request
+from ess_dispatch.schema.paths import field_paths
+from tests.shared_data import ROOT
+
+REQUEST, RESERVES = ((ROOT / "docs" / page).read_text(encoding="utf-8") for page in ("request.md", "reserves.md"))
+TABLE = [line[2:-2].split(" | ") for line in REQUEST.splitlines() if line.startswith("| `")]
+ROWS = {cells[0].strip("`*"): cells for cells in TABLE}
+SECTIONS = {
+    "storage": request.Storage,
+    "market": request.Market,
+    "site": request.Site,
+    "site.peak_charges": request.PeakCharge,
+    "reserves": request.Reserve,
+    "backtest": request.Backtest,
+    "investment": request.Investment,
+    "solver": request.Solver,
+}
+
+
+def test_every_field_of_the_request_has_a_row_with_a_unit_a_default_and_a_meaning():
+    paths = field_paths(request.JobRequest, lists=True)
+    forms = tuple(path.removesuffix("series") for path in paths if path.endswith(".series"))
+    assert set(ROWS) | set(SECTIONS) == {path for path in paths if not path.startswith(forms)}
+    assert all(len(cells) == 4 and all(cells) for cells in ROWS.values())
+
+
+@pytest.mark.parametrize("section", SECTIONS)
+def test_defaults_and_per_period_marks_are_the_models(section):
+    schemas = SECTIONS[section].model_json_schema()["properties"]
+    for name, field in SECTIONS[section].model_fields.items():
+        first, _, default, _ = ROWS[f"{section}.{field.alias or name}"]
+        assert (default == "required") == field.is_required()
+        if not field.is_required() and field.default is not None and default != "the preset's":
+            assert json.loads(default.strip("`")) == field.default
+        assert first.endswith("*") == ("Timetable" in json.dumps(schemas[field.alias or name]))
+
+
+def test_the_defaults_that_are_filled_in_later_are_the_codes():
+    assert float(ROWS["storage.round_trip_efficiency"][2]) == request.DEFAULT_ROUND_TRIP
+    assert float(ROWS["market.step_minutes"][2]) == request.DEFAULT_STEP_MINUTES
+
+
+def test_every_preset_is_listed():
+    assert set(re.findall("`((?:de|ercot|gb)_.+?)`", RESERVES)) == set(request.PRESETS)
+
+
+def test_the_example_runs_and_what_it_asserts_holds():
+    (example,) = re.findall("```python\n(.+?)```", REQUEST, re.DOTALL)
+    names = {}
+    exec(example, names)
+    assert names["solution"].optimal
