@@ -10,19 +10,28 @@ from ess_dispatch.errors import invalid
 from ess_dispatch.reader.formats.budget import Budget
 from ess_dispatch.reader.formats.sheet import Sheet
 from ess_dispatch.reader.formats.unpack import named
-from ess_dispatch.reader.publishers.layouts import RESHAPERS, recognise
-from ess_dispatch.reader.tables.frame import Frame, as_mask, is_missing
-from ess_dispatch.reader.tables.header import find_table
+from ess_dispatch.reader.publishers.layouts import recognise, reshaped
+from ess_dispatch.reader.tables.blocks import find_tables
+from ess_dispatch.reader.tables.frame import Column, Frame, as_mask
+from ess_dispatch.reader.tables.private import Aliases
 from ess_dispatch.reader.tables.unpivot import unrolled
 from ess_dispatch.reader.times.columns import find_time_columns
+from ess_dispatch.reader.times.completing import (
+    with_every_date,
+    with_hour_numbers,
+    with_title_date,
+    with_year,
+    without_captions,
+)
 from ess_dispatch.reader.times.joining import NOUNS
 from ess_dispatch.reader.times.zones import zone_in
 from ess_dispatch.reader.values.candidates import candidates, names_its_kind
 from ess_dispatch.reader.values.names import SEPARATOR
 from ess_dispatch.reader.values.part import FoundTable
+from ess_dispatch.reader.words.power import power_units
 from ess_dispatch.reader.words.spelling import folded
 from ess_dispatch.reader.words.units import find_unit
-from ess_dispatch.schema.reading import SeriesKind
+from ess_dispatch.schema.reading import ReadOptions, SeriesKind
 
 
 def choose_sheets(sheets: list[Sheet], wanted: str | None) -> tuple[list[Sheet], str | None]:
@@ -40,15 +49,23 @@ def _names(sheet: Sheet) -> set[str]:
     return {label, label.rpartition("sheet ")[2], label.rpartition(".")[0]}
 
 
-def gather(sheets: Sequence[Sheet], kind: SeriesKind, budget: Budget, warnings: list[str]) -> list[FoundTable]:
+def gather(
+    sheets: Sequence[Sheet],
+    kind: SeriesKind,
+    options: ReadOptions,
+    aliases: Aliases | None,
+    budget: Budget,
+    warnings: list[str],
+) -> list[FoundTable]:
     """The tables most like the kind wanted. Notes and other data that came with them are left out, with a warning."""
     noun = NOUNS[kind]
     groups: dict[Hashable, list[Frame]] = {}
     for sheet in sheets:
         budget.check_time()
-        reshaped = next(filter(None, (reshape(sheet) for reshape in RESHAPERS)), sheet)
-        if frame := find_table(reshaped, warnings):
-            groups.setdefault(_signature(frame), []).append(frame)
+        for found in find_tables(reshaped(sheet, budget), warnings):
+            if len(found) and len(frame := unrolled(found, budget)):
+                frame = with_title_date(frame, options, warnings)
+                groups.setdefault(_signature(frame), []).append(frame)
     if not groups:
         label = sheets[0].label if len(sheets) == 1 else ""
         raise invalid("file", named(label, f"has no rows of {noun}s; give a time and a {noun} in each row"))
@@ -56,57 +73,78 @@ def gather(sheets: Sequence[Sheet], kind: SeriesKind, budget: Budget, warnings: 
     for frames in groups.values():
         budget.check_time()
         frame = Frame.join(frames)
-        tables.append(_table(unrolled(frame, budget) or frame))
+        tables.append(_table(aliases.hidden(frame) if aliases else frame, options))
         ranks.append(_rank(tables[-1], kind))
     kept = [table for table, rank in zip(tables, ranks, strict=True) if rank == max(ranks)]
     used = {label for table in kept for label in table.frame.places.labels}
     if left := [sheet.label for sheet in sheets if sheet.label not in used]:
         more = f" and {len(left) - 5} more" if len(left) > 5 else ""
         warnings.append(f"left out {', '.join(left[:5])}{more}, where no table of times and {noun}s was found")
-    return kept
+    elif len(kept) < len(tables):
+        warnings.append(f"left out a second table, which does not look like {noun}s")
+    return [_stacked(kept, kind)] if _are_parallel(kept, kind) else kept
 
 
 def _signature(frame: Frame) -> Hashable:
     """What must agree for sheets to be read as one. A title may differ in its dates, but not in unit or zone."""
     header = tuple((folded(column.name), folded(column.detail)) for column in frame.columns)
-    stated = frozenset(filter(None, (read(note) for note in frame.notes for read in (find_unit, zone_in))))
-    return header, stated, frame.origin.format, frame.origin.delimiter, frame.origin.zone
+    stated = {each for note in frame.notes for each in (find_unit(note), zone_in(note), *power_units(note)) if each}
+    return header, frozenset(stated), frame.origin.format, frame.origin.delimiter, frame.origin.zone
 
 
-def _table(frame: Frame) -> FoundTable:
+def _table(frame: Frame, options: ReadOptions) -> FoundTable:
+    frame = with_hour_numbers(frame)
     layout = recognise(frame)
     if layout.names:
         names = [*layout.names, *[""] * len(frame.columns)]
         frame = replace(frame, columns=[replace(column, name=names[column.position]) for column in frame.columns])
-    times = find_time_columns(frame, with_lengths=layout.name == "ess-dispatch")
+    if layout.rewrite:
+        frame = layout.rewrite(frame)
+    typical = with_year(frame, options)
+    times = find_time_columns(typical, with_lengths=layout.name == "ess-dispatch")
+    if options.year and times.dated and typical is frame:
+        raise invalid("year", "is only for dates with no year, and this file has its own; leave it out")
+    frame = typical
     if times.stamp is not None:
-        frame = _without_captions(frame, times.stamp)
+        frame = without_captions(frame, times.stamp)
         if any(at is not None for at in (times.clock, times.hour, times.period)):
-            frame = _with_every_date(frame, times.stamp)
+            frame = with_every_date(frame, times.stamp)
     return FoundTable(frame, layout, times)
-
-
-def _without_captions(frame: Frame, stamp: int) -> Frame:
-    """Drop rows with no digit in them at all, such as a month's name between two blocks."""
-    keep = as_mask(pc.match_substring_regex(frame.columns[stamp].cells, r"\d"))
-    for column in frame.columns:
-        if keep.all():
-            break
-        keep |= as_mask(pc.match_substring_regex(column.cells, r"\d"))
-    return frame.keep(keep)
-
-
-def _with_every_date(frame: Frame, stamp: int) -> Frame:
-    """A date in a merged cell is written only on its day's first row."""
-    column = frame.columns[stamp]
-    missing = is_missing(column.cells)
-    if not pc.any(missing).as_py():
-        return frame
-    cells = pc.fill_null_forward(pc.if_else(missing, pa.scalar(None, pa.string()), column.cells)).fill_null("")
-    return replace(frame, columns=[replace(each, cells=cells) if each is column else each for each in frame.columns])
 
 
 def _rank(table: FoundTable, kind: SeriesKind) -> tuple[bool, ...]:
     likely, _ = candidates(table.frame, table.times, table.layout, kind)
     by_name = bool(table.layout.name != "plain" or any(names_its_kind(column, kind) for column in likely))
     return bool(likely), table.times.dated, by_name
+
+
+def _are_parallel(tables: list[FoundTable], kind: SeriesKind) -> bool:
+    """Whether tables are blocks of one sheet that each give another series for the same times."""
+    first = tables[0]
+    if len(tables) == 1 or first.times.stamp is None:
+        return False
+    for table in tables[1:]:
+        alike = table.times == first.times and len(table.frame.columns) == len(first.frame.columns)
+        if not alike or not set(table.frame.places.labels) & set(first.frame.places.labels):
+            return False
+        stamps = [each.frame.columns[first.times.stamp].cells for each in (table, first)]
+        if as_mask(pc.is_in(stamps[0], stamps[1])).mean() <= 0.5:
+            return False
+    likely = [candidates(table.frame, table.times, table.layout, kind)[0] for table in tables]
+    return all(len(columns) == 1 and columns[0].position == likely[0][0].position for columns in likely)
+
+
+def _stacked(tables: list[FoundTable], kind: SeriesKind) -> FoundTable:
+    """Parallel tables as one, with each block's name and unit for its values in columns of their own."""
+    frames = []
+    for table in tables:
+        (column,), _ = candidates(table.frame, table.times, table.layout, kind)
+        frame = table.frame.swapped(replace(column, detail=""), (NOUNS[kind], column.cells))
+        texts = [column.heading, *frame.notes]
+        units = (find_unit(text) if kind == "price" else next(iter(power_units(text)), None) for text in texts)
+        labels = {"series": column.label, "unit": str(next(filter(None, units), ""))}
+        added = [Column(name, pa.repeat(pa.scalar(text), len(frame)), 0) for name, text in labels.items()]
+        frames.append(frame.with_columns([*frame.columns, *added]))
+    return FoundTable(
+        Frame.join(frames), replace(tables[0].layout, values=NOUNS[kind], keys=("series",)), tables[0].times
+    )

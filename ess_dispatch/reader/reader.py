@@ -4,7 +4,7 @@ import logging
 import os
 import traceback
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Generic, Literal, TypeVar, overload
 
@@ -13,6 +13,7 @@ from ess_dispatch.errors import InvalidInput, invalid
 from ess_dispatch.reader.formats.budget import Budget, ReadLimits
 from ess_dispatch.reader.formats.decode import decode
 from ess_dispatch.reader.gather import choose_sheets, gather
+from ess_dispatch.reader.tables.private import Aliases
 from ess_dispatch.reader.times.joining import (
     NOUNS,
     Periods,
@@ -105,12 +106,16 @@ def _read(
     check_fill(options.fill, kind)
     warnings: list[str] = []
     decoded = decode(files, options, budget)
-    sheets, wanted = choose_sheets(decoded.sheets, options.select)
+    sheets, asked = decoded.sheets, options.select
+    aliases = Aliases() if kind == "power" else None
+    if aliases:
+        sheets = [replace(sheet, label=aliases.masked(sheet.label)) for sheet in sheets]
+    sheets, wanted = choose_sheets(sheets, asked)
     reader = TableReader(kind, options, budget.limits.periods, warnings)
     parts = []
-    for table in gather(sheets, kind, budget, warnings):
+    for table in gather(sheets, kind, options, aliases, budget, warnings):
         budget.check_time()
-        parts.append(reader.read(table, wanted))
+        parts.append(reader.read(table, aliases.masked(wanted) if aliases and wanted else wanted))
     periods, currency = _joined(parts, warnings)
 
     reading = parts[0].reading
@@ -124,7 +129,7 @@ def _read(
     whole = {
         "format": f"{decoded.archive} of {reading.format}" if decoded.archive else reading.format,
         "files": decoded.files,
-        "selected": reading.selected or (sheets[0].label if wanted != options.select else None),
+        "selected": reading.selected or (sheets[0].label if wanted != asked else None),
         "filled": filled,
     }
     series = PriceSeries(timeline, values, currency) if kind == "price" else PowerSeries(timeline, values)

@@ -94,3 +94,51 @@ def parquet(columns, **options):
     sink = io.BytesIO()
     pyarrow.parquet.write_table(pa.table(columns), sink, **options)
     return sink.getvalue()
+
+
+def xml_records(records):
+    rows = ("".join(f"<{tag}>{text}</{tag}>" for tag, text in record.items()) for record in records)
+    return f"<s:Export xmlns:s='urn:synthetic'>{''.join(f'<Row>{row}</Row>' for row in rows)}</s:Export>"
+
+
+def entsoe_document(*periods, curve="A01", amount="price.amount"):
+    """Each period is a start, an end, a step in minutes and its values, of which None is left out."""
+    unit = "<currency_Unit.name>EUR</currency_Unit.name><price_Measure_Unit.name>MWH</price_Measure_Unit.name>"
+    if amount == "quantity":
+        unit = "<quantity_Measure_Unit.name>MAW</quantity_Measure_Unit.name>"
+    series = (
+        f"<TimeSeries><in_Domain.mRID>10Y-SYNTHETIC</in_Domain.mRID>{unit}<curveType>{curve}</curveType><Period>"
+        f"<timeInterval><start>{start}</start><end>{end}</end></timeInterval><resolution>PT{step}M</resolution>"
+        + "".join(
+            f"<Point><position>{at}</position><{amount}>{value}</{amount}></Point>"
+            for at, value in enumerate(values, 1)
+            if value is not None
+        )
+        + "</Period></TimeSeries>"
+        for start, end, step, values in periods
+    )
+    return f"<?xml version='1.0'?><Publication_MarketDocument>{''.join(series)}</Publication_MarketDocument>"
+
+
+def green_button_feed(*meters):
+    """Each meter is a code for its flow, a code for its unit, and its readings as a start, an end and a value."""
+
+    def entry(own, content, related=""):
+        links = f"<link rel='self' href='/{own}'/><link rel='related' href='/{related}'/>"
+        return f"<entry>{links}<title>1 Example St</title><content>{content}</content></entry>"
+
+    types, blocks = [], []
+    for at, (flow, unit, rows) in enumerate(meters):
+        about = f"<flowDirection>{flow}</flowDirection><powerOfTenMultiplier>-1</powerOfTenMultiplier><uom>{unit}</uom>"
+        types += [
+            entry(f"Type/{at}", f"<e:ReadingType>{about}</e:ReadingType>"),
+            entry(f"Meter/{at}", "<MeterReading/>", f"Type/{at}"),
+        ]
+        readings = "".join(
+            f"<IntervalReading><timePeriod><duration>{b.timestamp() - a.timestamp():.0f}</duration>"
+            f"<start>{a.timestamp():.0f}</start></timePeriod><value>{value * 10:.0f}</value></IntervalReading>"
+            for a, b, value in rows
+        )
+        blocks.append(entry(f"Meter/{at}/IntervalBlock/1", f"<IntervalBlock>{readings}</IntervalBlock>"))
+    clock = "<LocalTimeParameters><dstOffset>3600</dstOffset><tzOffset>-28800</tzOffset></LocalTimeParameters>"
+    return f"<feed xmlns:e='http://naesb.org/espi'>{entry('Clock', clock)}{''.join(types + blocks)}</feed>"

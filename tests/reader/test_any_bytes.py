@@ -5,7 +5,8 @@ import random
 from ess_dispatch.errors import InvalidInput
 from ess_dispatch.reader.formats.budget import ReadLimits
 from ess_dispatch.schema.reading import ReadOptions
-from tests.reader.publishers.test_layouts import CASES
+from ess_dispatch.series import PriceSeries
+from tests.reader.publishers import test_layouts, test_meters
 from tests.reader.synthetic import hourly, lines, parquet, periods, read, workbook, zipped
 
 LIMITS = ReadLimits(periods=1000)
@@ -18,15 +19,18 @@ WITH_CHOICES = {"select", "fill", "stamps", "date_order", "decimal", "unit"}
 OPTIONS = [
     *({"fill": "linear"}, {"fill": "previous"}, {"stamps": "end"}, {"timezone": "Australia/Lord_Howe"}),
     *({"step_minutes": 15}, {"date_order": "mdy"}, {"decimal": "comma"}, {"select": "1"}, {"unit": "p/kWh"}, {}),
+    *({"fill": "zero"}, {"year": 2028}, {"unit": "kWh counter"}, {}, {}),
 ]
 
 
 def text_files():
-    found = [(lines("price", "1", "2", "3").encode(), None), (zipped({"a.csv": hourly(1, 2)}), None)]
-    for write, _, zone, _, _, _, select in CASES:
+    found = [(lines("price", "1", "2", "3").encode(), {}), (zipped({"a.csv": hourly(1, 2)}), {})]
+    for write, _, zone, _, _, _, select in test_layouts.CASES:
         content = write(periods(zone, "2027-10-31", 1)[:6])
         content = content[0] if isinstance(content, list) else content
-        found.append((content.encode() if isinstance(content, str) else content, select))
+        found.append((content.encode() if isinstance(content, str) else content, {"select": select}))
+    for write, _, zone, minutes, options in test_meters.CASES:
+        found.append((write(periods(zone, "2027-10-31", 1, minutes)[:48]).encode(), {"kind": "power", **options}))
     return found
 
 
@@ -41,8 +45,8 @@ def mutated(data, chance):
 def fuzz(files, seed, rounds):
     chance, answers = random.Random(seed), []
     for _ in range(rounds):
-        data, select = chance.choice(files)
-        options = {"select": select, **chance.choice(OPTIONS), **chance.choice(OPTIONS)}
+        data, usual = chance.choice(files)
+        options = {**usual, **chance.choice(OPTIONS), **chance.choice(OPTIONS)}
         try:
             answers.append(read(mutated(data, chance), limits=LIMITS, **options))
         except InvalidInput as error:
@@ -57,8 +61,9 @@ def assert_sound(answer):
         assert error.field in ("file", *ReadOptions.model_fields)
         assert error.choices or error.field not in WITH_CHOICES
     else:
-        assert len(answer.series.price) == len(answer.series.timeline) > 0
-        assert (abs(answer.series.price) < 1e30).all()
+        values = answer.series.price if isinstance(answer.series, PriceSeries) else answer.series.power_mw
+        assert len(values) == len(answer.series.timeline) > 0
+        assert (abs(values) < 1e30).all()
         assert (answer.series.timeline.step_minutes > 0).all()
 
 
@@ -66,11 +71,11 @@ def test_no_bytes_crash_the_reader():
     answers = fuzz(text_files(), seed=1, rounds=300)
     for answer in answers:
         assert_sound(answer)
-    assert 30 < sum(isinstance(answer, InvalidInput) for answer in answers) < 280
+    assert 30 < sum(isinstance(answer, InvalidInput) for answer in answers) < 290
 
 
 def test_damaged_workbooks_and_parquet_do_not_crash_the_reader():
     rows = [line.split(",") for line in hourly(1, 2, 3).splitlines()]
     for data in (workbook(Only=rows), parquet({name: cells for name, *cells in zip(*rows, strict=True)})):
-        (answer,) = fuzz([(data, None)], seed=1, rounds=1)
+        (answer,) = fuzz([(data, {})], seed=1, rounds=1)
         assert_sound(answer)

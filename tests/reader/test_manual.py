@@ -8,7 +8,7 @@ from ess_dispatch.config.settings import PREFIX, Settings
 from ess_dispatch.reader.formats.budget import MOST_COLUMNS, MOST_FILES, ReadLimits
 from ess_dispatch.reader.publishers.layouts import LAYOUTS
 from ess_dispatch.schema.reading import ReadOptions
-from tests.reader.synthetic import hourly, read, refusal
+from tests.reader.synthetic import hourly, kilowatts, read, refusal
 from tests.shared_data import ROOT
 
 MANUAL = (ROOT / "docs" / "price-files.md").read_text(encoding="utf-8")
@@ -37,10 +37,16 @@ def test_every_option_is_listed():
     assert [name for name, _ in table("Options")] == list(ReadOptions.model_fields)
 
 
-@pytest.mark.parametrize(("unit", "per_mwh", "currency"), table("Units"))
+@pytest.mark.parametrize(("unit", "per_mwh", "currency"), table("Prices"))
 def test_a_listed_unit_converts_as_stated(unit, per_mwh, currency):
     series = read(hourly(1, 1, header=f"time,price ({unit})")).series
     assert (series.price[0], series.currency or "") == (float(per_mwh), currency)
+
+
+@pytest.mark.parametrize(("unit", "expected"), table("Power"))
+def test_a_listed_unit_of_power_converts_as_stated(unit, expected):
+    text = "time,value\n2024-06-14T00:00Z,4\n2024-06-14T00:15Z,6\n"
+    assert kilowatts(text, unit=unit) == [float(each) for each in expected.split(",")]
 
 
 @pytest.mark.parametrize(("text", "field", "message"), table("Errors"))

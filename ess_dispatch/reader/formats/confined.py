@@ -26,7 +26,7 @@ _LEAN = {"ARROW_DEFAULT_MEMORY_POOL": "system", "OPENBLAS_NUM_THREADS": "1", "OM
 
 
 def confined_sheets(sources: Sequence[Source], budget: Budget) -> list[Sheet]:
-    """The sheets of workbooks, Parquet files and UTF-8 JSON, all read by one child."""
+    """The sheets of workbooks, Parquet files and UTF-8 JSON or XML, all read by one child."""
     limits = budget.limits
     try:
         child = subprocess.run(
@@ -73,11 +73,12 @@ def serve() -> None:
 
 def _sheets(source: Source, budget: Budget) -> list[Sheet]:
     try:
-        if source.format == "json":
+        if source.format in ("json", "xml"):
             # Imported here to spare workbooks and Parquet the start-up of pydantic.
             from ess_dispatch.reader.formats.json_sheets import json_sheets
+            from ess_dispatch.reader.formats.xml_sheets import xml_sheets
 
-            return json_sheets(source.name, source.data, "utf-8", budget)
+            return (xml_sheets if source.format == "xml" else json_sheets)(source.name, source.data, "utf-8", budget)
         return [parquet_sheet(source, budget)] if source.format == "parquet" else workbook_sheets(source, budget)
     except InvalidInput:
         raise

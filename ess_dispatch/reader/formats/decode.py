@@ -11,10 +11,11 @@ from ess_dispatch.reader.formats.encodings import as_utf8
 from ess_dispatch.reader.formats.json_sheets import json_sheets, looks_like_json
 from ess_dispatch.reader.formats.sheet import Sheet, Source
 from ess_dispatch.reader.formats.unpack import named, unpack
+from ess_dispatch.reader.formats.xml_sheets import looks_like_xml, xml_sheets
 from ess_dispatch.schema.reading import ReadOptions
 
-# Up to this size, the worst JSON takes some tens of megabytes, and is not worth a process.
-_SMALL_JSON = 2**20
+# Up to this size, the worst JSON or XML takes some tens of megabytes, and is not worth a process.
+_SMALL = 2**20
 
 
 @dataclass(frozen=True)
@@ -36,12 +37,13 @@ def decode(files: Sequence[tuple[str, bytes]], options: ReadOptions, budget: Bud
         text, encoding = as_utf8(source, options.encoding)
         if not text or text.isspace():
             raise invalid("file", named(source.name, "is empty; download or export it again"))
-        if not looks_like_json(text):
+        format = "xml" if looks_like_xml(text) else "json" if looks_like_json(text) else "csv"
+        if format == "csv":
             sheets.append(delimited_sheet(source.name, text, encoding, options.decimal, budget))
-        elif len(text) <= _SMALL_JSON:
-            sheets += json_sheets(source.name, text, encoding, budget)
+        elif len(text) <= _SMALL:
+            sheets += (xml_sheets if format == "xml" else json_sheets)(source.name, text, encoding, budget)
         else:
-            risky.append(replace(source, data=text, format="json"))
+            risky.append(replace(source, data=text, format=format))
     if risky:
         sheets += confined_sheets(risky, budget)
     return Decoded(sheets, len(archives), next(filter(None, archives), None))

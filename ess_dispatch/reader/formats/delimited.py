@@ -19,8 +19,6 @@ _SAMPLE_LINES = 60
 
 def delimited_sheet(label: str, text: bytes, encoding: str, decimal: str | None, budget: Budget) -> Sheet:
     """The cells of UTF-8 `text`. Rows are numbered as a spreadsheet would number them."""
-    if re.match(rb"\s{0,100}<[!?a-zA-Z]", text):
-        raise invalid("file", named(label, "is HTML or XML; download the prices as CSV, or save them as xlsx"))
     budget.check_shape(text.count(b"\n") - 1, 1)
     delimiter = _delimiter(text, decimal)
     reader = csv.reader(_lines(label, text), delimiter=delimiter, skipinitialspace=True)

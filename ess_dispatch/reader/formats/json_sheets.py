@@ -19,9 +19,14 @@ from ess_dispatch.schema.validation import shown
 _DEEPEST = 8
 _MOST_TABLES = 200
 _COMMENTS = re.compile(rb"(?:\s*+//[^\r\n]*+)*+")
-_NOTE_KEYS = re.compile(r"unit|currency|time_?zone|^tz$|area|zone|region", re.I)
+_NOTE_KEYS = re.compile(
+    r"unit|currency|time_?zone|^tz$|area|zone|region|^(delivery|trading)?_?(date|day)$|^start$", re.I
+)
+_TIME_KEYS = re.compile(r"time|date|hour|period|token|interval|start|from", re.I)
 # Nord Pool lists daily blocks and averages beside the prices.
-_SUMMARIES = re.compile(r"aggregate|average|summary|metadata|states$|^schema$|^fields$|^columns$|^links$", re.I)
+_SUMMARIES = re.compile(
+    r"aggregate|blockprice|average|summary|metadata|states$|^schema$|^fields$|^columns$|^links$", re.I
+)
 
 
 def looks_like_json(text: bytes) -> bool:
@@ -30,8 +35,13 @@ def looks_like_json(text: bytes) -> bool:
 
 def json_sheets(label: str, text: bytes, encoding: str, budget: Budget) -> list[Sheet]:
     """A sheet for each table in the document. Parsing takes many times the text's size in memory."""
+    return nested_sheets(label, _parse(label, text), "json", encoding, budget)
+
+
+def nested_sheets(label: str, document: Any, format: str, encoding: str, budget: Budget) -> list[Sheet]:
+    """A sheet for each table in nested lists and dicts."""
     tables: list[tuple[str, Any, list[str]]] = []
-    for table in _tables(_parse(label, text), "", [], 0):
+    for table in _tables(document, "", [], 0):
         tables.append(table)
         if len(tables) > _MOST_TABLES:
             raise invalid("file", named(label, f"holds more than {_MOST_TABLES} lists; put the values in one"))
@@ -41,7 +51,7 @@ def json_sheets(label: str, text: bytes, encoding: str, budget: Budget) -> list[
     for path, table, notes in tables:
         names, columns = _columns(table, budget)
         name = " ".join(filter(None, [label, path])) if len(tables) > 1 else label
-        sheets.append(Sheet(name, "json", columns, names, notes, encoding=encoding))
+        sheets.append(Sheet(name, format, columns, names, notes, encoding=encoding, path=path))
     return sheets
 
 
@@ -82,9 +92,12 @@ def _tables(value: Any, path: str, notes: list[str], depth: int) -> Iterator[tup
     if depth > _DEEPEST or not value:
         return
     if isinstance(value, list):
-        if isinstance(value[0], dict) and any(_is_records(inner) for inner in value[0].values()):
+        if isinstance(value[0], dict) and _holds_tables(value[0]):
             for number, item in enumerate(value, 1):
-                yield from _tables(item, f"{path}[{number}]", notes, depth + 1)
+                title = item.get("type") if isinstance(item, dict) else None
+                yield from _tables(
+                    item, f"{path}[{_safe(title) if isinstance(title, str) else number}]", notes, depth + 1
+                )
         elif isinstance(value[0], dict | list):
             yield path, value, notes
         else:
@@ -100,6 +113,17 @@ def _tables(value: Any, path: str, notes: list[str], depth: int) -> Iterator[tup
         for key, inner in value.items():
             if (isinstance(inner, dict) or _is_records(inner)) and not _SUMMARIES.search(key):
                 yield from _tables(inner, f"{path}.{_safe(key)}".lstrip("."), notes, depth + 1)
+
+
+def _holds_tables(record: dict[str, Any]) -> bool:
+    """Whether the lists in a record are the tables, and not just details of the period that the record is."""
+    inner = [value[0] for value in record.values() if _is_records(value)]
+    is_period = _has_time(record) and any(isinstance(value, int | float) for value in record.values())
+    return bool(inner) and (not is_period or any(isinstance(row, list) or _has_time(row) for row in inner))
+
+
+def _has_time(record: dict[str, Any]) -> bool:
+    return any(_TIME_KEYS.search(key) or kind_of(cell_text(value)) is Kind.DATE for key, value in record.items())
 
 
 def _is_records(value: Any) -> bool:

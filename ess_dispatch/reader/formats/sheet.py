@@ -8,6 +8,7 @@ from typing import Any, TypeAlias
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from ess_dispatch.arrays import Ints
 from ess_dispatch.reader.formats.budget import Budget
 
 Cells: TypeAlias = "pa.StringArray"
@@ -31,7 +32,8 @@ class Sheet:
     """Columns of equal length, trimmed and free of nulls.
 
     `names` is set where the format keeps names apart from cells; otherwise the header is somewhere among the rows.
-    `notes` is text from outside the grid, which may state a unit or a zone.
+    `notes` is text from outside the grid, which may state a unit or a zone. `path` is where a table lies in its JSON.
+    `numbers` are the numbers that the rows had in the file, for a sheet that was rewritten.
     """
 
     label: str
@@ -42,6 +44,8 @@ class Sheet:
     zone: str | None = None
     encoding: str | None = None
     delimiter: str | None = None
+    path: str = ""
+    numbers: Ints | None = None
 
     def __len__(self) -> int:
         return len(self.columns[0]) if self.columns else 0
@@ -56,6 +60,10 @@ def trimmed(cells: Cells) -> Cells:
 
 def blanks(count: int) -> Cells:
     return pa.repeat(pa.scalar("", pa.string()), count)
+
+
+def as_cells(numbers: Ints) -> Cells:
+    return pa.array(numbers).cast(pa.string())
 
 
 def columns_from_rows(rows: Iterable[Sequence[str]], budget: Budget) -> list[Cells]:

@@ -55,7 +55,7 @@ def _open(name: str, data: bytes, budget: Budget, inside: tuple[str, ...]) -> It
         raise invalid("file", named(name, "is an archive inside too many others; unpack it first"))
     for signature, what in _UNREADABLE.items():
         if data.startswith(signature):
-            raise invalid("file", named(name, f"is {what}; send CSV, xlsx, JSON or Parquet, or a zip of them"))
+            raise invalid("file", named(name, f"is {what}; send CSV, xlsx, JSON, XML or Parquet, or a zip of them"))
     try:
         if data.startswith(b"\x1f\x8b"):
             yield from _open(name, _inflate(name, data, budget), budget, (*inside, "gzip"))

@@ -1,7 +1,7 @@
 """The table inside a sheet: named columns whose rows remember where they came from."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -108,6 +108,17 @@ class Frame:
         ]
         return replace(self, columns=columns, places=self.places[rows])
 
+    def with_columns(self, columns: Sequence[Column]) -> "Frame":
+        return replace(self, columns=[replace(column, position=at) for at, column in enumerate(columns)])
+
+    def swapped(self, old: Column, *new: tuple[str, Cells]) -> "Frame":
+        """With some named cells in the place of a column."""
+        added = [Column(name, cells, 0, old.detail) for name, cells in new]
+        return self.with_columns([*self.columns[: old.position], *added, *self.columns[old.position + 1 :]])
+
+    def with_constant(self, name: str, text: str) -> "Frame":
+        return self.with_columns([Column(name, pa.repeat(pa.scalar(text), len(self)), 0), *self.columns])
+
     @staticmethod
     def join(frames: Sequence["Frame"]) -> "Frame":
         """One frame from several that have the same columns."""
@@ -122,6 +133,12 @@ class Frame:
 
 def is_missing(cells: Cells) -> "pa.BooleanArray":
     return pc.is_in(pc.ascii_lower(cells), pa.array(MISSING, pa.string()))
+
+
+def respelt(cells: Cells, respell: Callable[[str], str]) -> Cells:
+    """`cells` changed by a function, which sees each different text once."""
+    texts, codes = distinct(cells)
+    return pa.array([respell(text) for text in texts.to_pylist()], pa.string()).take(codes)
 
 
 def as_mask(flags: "pa.BooleanArray") -> Bools:

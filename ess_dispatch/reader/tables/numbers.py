@@ -1,5 +1,6 @@
 """A column of numbers, with either decimal mark and however people dress them."""
 
+import re
 from dataclasses import dataclass
 from typing import Literal
 
@@ -49,7 +50,7 @@ def read_numbers(column: Column, frame: Frame, stated: Mark | None) -> Numbers:
         at = present[np.argmin(fits)]
         message = f"{frame.places.name(at)}: {shown(column.text(at))} does not have a decimal {stated}"
         raise invalid("decimal", f"{message}; pass the other mark, or none", _MARKS)
-    mark = stated or (shown_marks[0] if len(shown_marks) == 1 else None)
+    mark = stated or (shown_marks[0] if len(shown_marks) == 1 else None if shown_marks else _mark_of_language(frame))
     if unclear.any() and not mark:
         mark = _usual_mark(cells, unclear, present, column, frame, bool(shown_marks))
 
@@ -83,6 +84,12 @@ def _undressed(cells: Cells, rows: Ints, column: Column, frame: Frame) -> tuple[
         digits.append(parts[0])
         units[parts[1]] = True
     return pc.replace_with_mask(cells, dressed, pa.array(digits, pa.string()).take(codes)), list(filter(None, units))
+
+
+def _mark_of_language(frame: Frame) -> Mark | None:
+    """The mark that goes with a line such as `Language: en-US` above the table."""
+    stated = (re.match(r"(?i)(?:language|sprache|locale)\W+(en|de|fr|it|nl)-(?!ch|za)", note) for note in frame.notes)
+    return next(("point" if match[1].lower() == "en" else "comma" for match in stated if match), None)
 
 
 def _usual_mark(cells: Cells, unclear: Bools, rows: Ints, column: Column, frame: Frame, mixed: bool) -> Mark:

@@ -1,23 +1,28 @@
-"""Which columns say when each price applies."""
+"""Which columns say when each value applies."""
 
 import re
 from dataclasses import dataclass, fields
 
-from ess_dispatch.reader.publishers.layouts import matching
+from ess_dispatch.reader.publishers.layout import matching
 from ess_dispatch.reader.tables.frame import Column, Frame
 from ess_dispatch.reader.times.parsing import numeric_form
 from ess_dispatch.reader.times.zones import zone_in
-from ess_dispatch.reader.words.cells import Kind
-from ess_dispatch.reader.words.spelling import parse_clock, split_stamp
+from ess_dispatch.reader.words.cells import Kind, kind_of
+from ess_dispatch.reader.words.spelling import DECOY, parse_clock, split_stamp
 
-_TIME_NAME = re.compile(r"time|date|datum|zeit|fecha|epoch|unix|\b(start|end|from|to|until|ts|t|x|day|index|utc)\b")
+_TIME_NAME = re.compile(
+    r"time|date|datum|zeit|fecha|^data$|epoch|unix|\b(start|end|from|to|until|ts|t|x|day|index|utc)\b"
+)
 _END_NAME = re.compile(r"\b(end|ending|ende|to|until|till|bis|fin|he)\b|end(time|date|ing)")
-_DECOY_NAME = re.compile(r"creat|updat|publi|issue|modif|export|download|retriev|fetch|ingest|\brun\b")
+YEAR, MONTH, DAY = "year|jahr|ano|annee", "month|monat|mes|mois", "day|tag|dia|jour"
 _HOUR = (
     "(delivery|opr|trading|start)? (hours?|hr|h|he|stunde|hora|heure|ora|uur|godzina|hodina) "
     "(end.*|begin.*|start.*|of day|utc|gmt|[cemp][ep]s?t|[cemp]st)?"
 )
-_PERIOD = "(settlement|trading|delivery)? (period|periodo|interval|slot|quarter hour|half hour|sp) (id|no|number)?"
+_PERIOD = (
+    "(settlement|trading|delivery|time)? (period|periodo|interval|slot|block|token|quarter hour|half hour|sp|ptu|isp) "
+    "(id|no|number|index)?|時刻コ.*"
+)
 
 
 @dataclass(frozen=True)
@@ -69,7 +74,7 @@ def find_time_columns(frame: Frame, with_lengths: bool) -> TimeColumns:
         return _first(matching(pattern, numbers))
 
     stamps = [column for column in columns if _is_stamp(column)] if len(columns) > 1 else []
-    stamps = [column for column in stamps if not _DECOY_NAME.search(column.words)] or stamps
+    stamps = [column for column in stamps if not DECOY.search(column.words)] or stamps
     timed = sorted(filter(_has_clock, stamps), key=lambda column: (not _is_absolute(column), names_an_end(column)))
     repeated = _first(matching("(repeated hour|dst) flag", columns))
     if timed:
@@ -85,13 +90,14 @@ def find_time_columns(frame: Frame, with_lengths: bool) -> TimeColumns:
     stamp = _first(sorted(stamps, key=names_an_end))
     if with_lengths and (hours := named("hours")) is not None:
         return TimeColumns(stamp, hours=hours)
-    year, month, day = named("year|jahr|ano|annee"), named("month|monat|mes|mois"), named("day|tag|dia|jour")
+    year, month, day = named(YEAR), named(MONTH), named(DAY)
     if stamp is not None or None in (year, month, day):
         year = month = day = None
     clocks = sorted((column for column in columns if _is_clock(column)), key=names_an_end)
-    if clocks or (stamp is None and year is None):
-        return TimeColumns(stamp, None, year, month, day, clock=_first(clocks), repeated=repeated)
     hour, period = named(_HOUR), named(f"{_PERIOD}|quarter")
+    # Markets that number their periods spell the times of a repeated hour in ways of their own, such as 02a:15.
+    if clocks and (period is None or _all_clocks(clocks[0])):
+        return TimeColumns(stamp, None, year, month, day, clock=_first(clocks), repeated=repeated)
     if hour is None and period is None:
         hour = _first([column for column in numbers if _counts_hours(column, frame)])
     minute = None if hour is None else named("minute|min")
@@ -116,7 +122,11 @@ def _is_clock(column: Column) -> bool:
     """`13.30` is a number too, so only its column's name can make it a time."""
     if column.kind is Kind.NUMBER and matching("time|zeit|uhrzeit|tid|klo", [column]):
         return all(re.fullmatch(r"\d\d?\.\d\d", text) for text in column.sample)
-    return column.kind is Kind.CLOCK and not _DECOY_NAME.search(column.words)
+    return column.kind is Kind.CLOCK and not DECOY.search(column.words)
+
+
+def _all_clocks(column: Column) -> bool:
+    return all(kind_of(text) is not Kind.TEXT for text in column.cells.unique()[:2000].to_pylist())
 
 
 def _has_clock(column: Column) -> bool:
@@ -130,7 +140,7 @@ def _has_clock(column: Column) -> bool:
 
 
 def _is_absolute(column: Column) -> bool:
-    if zone_in(column.name) == "UTC":
+    if zone_in(column.heading) == "UTC":
         return True
     if column.kind is Kind.NUMBER:
         return numeric_form(column.sample) == "epoch"

@@ -20,9 +20,11 @@ from ess_dispatch.reader.formats.sheet import Cells
 from ess_dispatch.reader.tables.frame import Column, Places, as_mask, distinct
 from ess_dispatch.reader.words.cells import Kind
 from ess_dispatch.reader.words.spelling import (
+    COMPACT,
     DATE_THEN_CLOCK,
     DAY_US,
     RANGE_MARK,
+    RESPELT,
     SECOND_US,
     Clock,
     Day,
@@ -212,7 +214,8 @@ def _split(cells: Cells) -> tuple[Cells, Cells]:
     """Dates and times of day. Cutting at a fixed place is several times quicker than a pattern that captures."""
     if pc.all(pc.match_substring_regex(cells, r"^[0-9./-]{10}[T ]\d")).as_py():
         return pc.utf8_slice_codeunits(cells, 0, 10), pc.utf8_slice_codeunits(cells, 11, 100)
-    parts = pc.extract_regex(pc.utf8_slice_codeunits(cells, 0, 100), DATE_THEN_CLOCK)
+    cells = pc.replace_substring_regex(pc.utf8_slice_codeunits(cells, 0, 100), COMPACT, RESPELT)
+    parts = pc.extract_regex(cells, DATE_THEN_CLOCK)
     return pc.struct_field(parts, "date").fill_null(""), pc.struct_field(parts, "clock").fill_null("")
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from ess_dispatch.arrays import Bools, Floats, Ints
 from ess_dispatch.clock import MINUTE_US, zone_name
 from ess_dispatch.errors import invalid
-from ess_dispatch.reader.publishers.layouts import Layout, matching
+from ess_dispatch.reader.publishers.layout import Layout, matching
 from ess_dispatch.reader.tables.frame import Frame
 from ess_dispatch.reader.times.clock_changes import to_instants, unzoned_change
 from ess_dispatch.reader.times.columns import TimeColumns
@@ -108,7 +108,7 @@ def resolve(
 def _stated_clock(frame: Frame, times: TimeColumns, layout: Layout, options: ReadOptions) -> tuple[str | None, str]:
     """The zone that the file or its layout gives to times with no offset, and where it says so."""
     used = [frame.columns[at] for at in (times.clock, times.hour, times.stamp) if at is not None]
-    zone = next(filter(None, (zone_in(f"{column.name} {column.detail}") for column in used)), None)
+    zone = next(filter(None, (zone_in(column.heading) for column in used)), None)
     if not zone and not layout.zone:
         listed = [column.cells.unique() for column in matching("time zone|tz", frame.columns)]
         notes = [texts[0].as_py()[:100] for texts in listed if len(texts) == 1]

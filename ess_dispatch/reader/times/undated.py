@@ -56,7 +56,7 @@ def stated_hours(column: Column, frame: Frame, options: ReadOptions) -> Ints:
 
 
 def _step_of_clock(frame: Frame, times: TimeColumns, reader: StampReader) -> int | None:
-    if times.hour is not None:
+    if times.hour is not None and times.period is None:
         hours = read_numbers(frame.columns[times.hour], frame, None).values
         return HOUR_US if len(hours) >= 23 and (np.diff(hours) % 24 == 1).all() else None
     if times.clock is None:

@@ -100,7 +100,7 @@ def zone_in(text: str) -> str | None:
             return zone_name(match[1])
     present = set(words(text).split())
     named = (name for name, abbreviations in _NAMES.items() if present.intersection(abbreviations.split()))
-    return next(named, "UTC" if words(text).endswith("utc") else None)
+    return next(named, "UTC" if re.search(r"utc$|^(utc|gmt)(?=interval|time|date)", words(text)) else None)
 
 
 def fixed_zone(offset: int) -> str:

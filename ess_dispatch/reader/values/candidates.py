@@ -3,7 +3,7 @@
 import re
 
 from ess_dispatch.errors import InvalidInput, invalid
-from ess_dispatch.reader.publishers.layouts import Layout, matching
+from ess_dispatch.reader.publishers.layout import Layout, matching
 from ess_dispatch.reader.tables.frame import Column, Frame
 from ess_dispatch.reader.times.columns import TimeColumns, is_time_like
 from ess_dispatch.reader.values.keys import is_key
@@ -19,6 +19,7 @@ _PRICE_NAME = re.compile(r"pri[cjsx]|preis|pre[cz]|cena|hinta|\b(lb?mp|rrp|spp|m
 _LOOSE_PRICE_NAME = re.compile(r"tarif|\b(spot|cost|rate)\b")
 _MONEY_NAME = re.compile(r"\b(costs?|credit|amount|kosten|standing charge)\b")
 _VOLUME_NAME = re.compile(r"volum|\b([mkg]wh?|[mkg] wh)\b")
+_TRADED = re.compile(r"(trad(ed|ing)|auction) volume", re.I)
 _OTHER_NAME = re.compile(r"\b(id|index|no|nr|row|unnamed|version|temp\w*|count|number|code|status|flag|quality)\b")
 _NOT_POWER = re.compile(
     r"volt|current|frequen|irradia|strahlung|humid|speed|duration|length|factor|percent|reactive|blind|\bgas\b|"
@@ -43,7 +44,7 @@ def candidates(frame: Frame, times: TimeColumns, layout: Layout, kind: SeriesKin
     numbers = [column for column in free if column.kind is Kind.NUMBER and not is_time_like(column)]
     if kind == "price":
         likely = _prices(frame, free, numbers, layout)
-    elif layout.kind == "price" and _prices(frame, free, numbers, layout):
+    elif (layout.kind == "price" and _prices(frame, free, numbers, layout)) or any(map(_TRADED.search, frame.notes)):
         # A market's volumes stand beside its prices, and are nobody's load unless the user says so.
         likely = []
     else:
@@ -54,9 +55,11 @@ def candidates(frame: Frame, times: TimeColumns, layout: Layout, kind: SeriesKin
 def is_of_the_other_kind(column: Column, frame: Frame, layout: Layout, kind: SeriesKind) -> bool:
     """Whether the file says that a column holds power where prices are wanted, or the reverse."""
     stated = layout.kind == "price" and any(matching(each, [column]) for each in (layout.values, layout.reserves))
-    if stated or names_a_price(column):
+    # A logger's column is only a state, and the name of its sensor says of what.
+    sensors = [words(each.text(0)) for each in matching("entity id", frame.columns)]
+    if stated or names_a_price(column) or any(map(_PRICE_NAME.search, sensors)):
         return kind == "power"
-    if power_units(column.heading):
+    if power_units(column.heading) or any(names_power(name) or "meter" in name for name in sensors):
         return kind == "price"
     if kind == "price":
         return layout.kind != "price" and bool(units_around(column, frame)) and not _price_unit_around(frame)

@@ -5,7 +5,7 @@ from dataclasses import replace
 from itertools import combinations
 
 from ess_dispatch.errors import invalid
-from ess_dispatch.reader.publishers.layouts import Layout, matching
+from ess_dispatch.reader.publishers.layout import Layout, matching
 from ess_dispatch.reader.tables.frame import Column, Frame
 from ess_dispatch.reader.values.power_unit import UNIT_COLUMN
 from ess_dispatch.reader.words.units import HOURLY, Unit, energy_in, find_unit, stated_unit

@@ -8,7 +8,7 @@ import pyarrow.compute as pc
 
 from ess_dispatch.arrays import Ints
 from ess_dispatch.errors import invalid
-from ess_dispatch.reader.publishers.layouts import Layout, matching
+from ess_dispatch.reader.publishers.layout import Layout, matching
 from ess_dispatch.reader.tables.frame import Column, Frame, distinct
 from ess_dispatch.reader.times.columns import TimeColumns
 from ess_dispatch.reader.words.cells import Kind

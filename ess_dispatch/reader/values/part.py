@@ -7,7 +7,7 @@ import pyarrow.compute as pc
 
 from ess_dispatch.clock import MINUTE_US
 from ess_dispatch.errors import invalid
-from ess_dispatch.reader.publishers.layouts import Layout
+from ess_dispatch.reader.publishers.layout import Layout, matching
 from ess_dispatch.reader.tables.frame import Column, Frame, as_mask
 from ess_dispatch.reader.tables.numbers import Numbers, read_numbers
 from ess_dispatch.reader.times.columns import TimeColumns
@@ -129,10 +129,11 @@ class TableReader:
         unit, source = settle_power_unit(pick.column, pick.frame, numbers.units, layout, options.unit, warnings)
         timing = resolve(pick.frame, table.times, numbers.values, "power", layout, options, warnings)
         periods = timing.periods
-        named = layout.counters or names_a_counter(f"{pick.name} {pick.column.heading}")
+        channels = [column.text(0) for key in layout.keys for column in matching(key, pick.frame.columns)]
+        named = layout.counters or names_a_counter(" ".join([pick.name, pick.column.heading, *channels]))
         if is_counter(periods.value, unit, pick.name, named, warnings):
             unit = replace(unit, counter=True)
-            periods = _per_hour(between_readings(periods, timing.side == "end", warnings))
+            periods = _per_hour(between_readings(periods, self._read_at_ends(timing, layout), warnings))
             if not timing.uneven:
                 periods = self._over_missing_readings(periods, timing.periods)
         elif unit.is_energy:
@@ -144,6 +145,15 @@ class TableReader:
             raise invalid("file", f"{shown(pick.name)} shows the energy of no period; check that it is a counter")
         periods = replace(periods, value=periods.value / unit.per_mega)
         return _Converted(replace(timing, periods=periods), str(unit), source)
+
+    def _read_at_ends(self, timing: Timing, layout: Layout) -> bool:
+        """Whether each of a counter's readings was taken at the end of its row's period."""
+        if not layout.counters or timing.uneven or (timing.periods.length != HOUR_US).any():
+            return timing.side == "end"
+        # Home Assistant's statistics may date an hour's last reading by the hour's start. The file does not show it.
+        if not self.options.stamps:
+            self.warnings.append("hourly totals may be dated an hour before they were read; if so, pass stamps=start")
+        return self.options.stamps is not None
 
     def _over_missing_readings(self, periods: Periods, rows: Periods) -> Periods:
         """A counter knows the energy of a gap between its readings, though not when in the gap it flowed."""

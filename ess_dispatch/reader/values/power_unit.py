@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 
 from ess_dispatch.errors import invalid
-from ess_dispatch.reader.publishers.layouts import Layout, matching
+from ess_dispatch.reader.publishers.layout import Layout, matching
 from ess_dispatch.reader.tables.frame import Column, Frame
 from ess_dispatch.reader.words.cells import Kind
 from ess_dispatch.reader.words.power import PowerUnit, power_units, stated_power_unit

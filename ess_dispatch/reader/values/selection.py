@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow.compute as pc
 
 from ess_dispatch.errors import InvalidInput, invalid
-from ess_dispatch.reader.publishers.layouts import Layout, matching
+from ess_dispatch.reader.publishers.layout import Layout, matching
 from ess_dispatch.reader.tables.frame import Column, Frame, as_mask, distinct
 from ess_dispatch.reader.times.columns import TimeColumns
 from ess_dispatch.reader.times.joining import MOST_CHOICES, NOUNS

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Iterable
 from typing import NamedTuple
 
 SECOND_US = 1_000_000
@@ -56,11 +57,20 @@ _CLOCK = re.compile(
 )
 # For Python and for Arrow alike: where the date ends and the time of day begins.
 DATE_THEN_CLOCK = (
-    r"^(?P<date>.+?)(?:(?:[ _,]+(?:- )?|[Tt])(?P<clock>\d\d?[:h]\d\d.*|\d\d? ?[AaPp][Mm].*|\d\d?\.\d\d(?:\.\d\d)?"
-    r"|\d{4,6}[Zz+].*|\d{6}))?$"
+    r"^(?P<date>.+?)(?:(?:[ _,]+(?:- )?|[Tt])(?P<clock>\d\d?[:h]\d\d.*|\d\d? ?[AaPp][Mm].*"
+    r"|\d\d?\.\d\d(?:\.\d\d)?(?: ?[AaPp][Mm])?|\d{4,6}[Zz+].*|\d{6}))?$"
 )
+# 20240131:1330, which the pattern above reads once it is respelt.
+COMPACT, RESPELT = r"^(\d{8})[: ](\d\d)(\d\d)$", r"\1 \2:\3"
 RANGE_MARK = r" +(?:-|–|—|to|bis) +"
 _CLOCK_RANGE = re.compile(r"(\d\d?(?:[:.]\d\d){0,2})\s*[-–—]\s*(\d\d?(?:[:.]\d\d){0,2})", re.A)
+
+# A date that says when a file was made, and not when its rows apply.
+DECOY = re.compile(r"creat|updat|publi|issue|modif|export|download|retriev|fetch|ingest|generated|print|\brun\b")
+_DATE_IN_PROSE = re.compile(
+    r"(?<![\d./-])(\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{4}|\d\d?\.?[- ][^\W\d]{3,9}[- ]\d{4}"
+    r"|\b[^\W\d]{3,9} \d\d?, \d{4})(?!\d|[T ]+(?!0?0:00)\d\d?:)"
+)
 
 
 class Day(NamedTuple):
@@ -115,6 +125,13 @@ def parse_day(text: str) -> Day | None:
     return None
 
 
+def day_in(titles: Iterable[str]) -> str | None:
+    """The one date that some titles give for the rows below them."""
+    texts = (text for title in titles if not DECOY.search(words(title)) for text in _DATE_IN_PROSE.findall(title))
+    found = {day: text for text in texts if (day := parse_day(text))}
+    return next(iter(found.values())) if len(found) == 1 else None
+
+
 def _year(text: str) -> int:
     year = int(text)
     return year if len(text) == 4 else year + (2000 if year < 80 else 1900)
@@ -148,7 +165,7 @@ def parse_clock_range(text: str) -> tuple[int, int] | None:
 
 def split_stamp(text: str) -> tuple[str, str]:
     """The date and the time of day in `text`, or in the first half of a range."""
-    text = " ".join(text.split())
+    text = re.sub(COMPACT, RESPELT, " ".join(text.split()))
     first = re.split(RANGE_MARK, text, maxsplit=1)[0]
     match = re.match(DATE_THEN_CLOCK, first if ":" in first or ":" not in text else text)
     return (match["date"], match["clock"] or "") if match else ("", "")

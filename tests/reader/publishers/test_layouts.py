@@ -1,13 +1,14 @@
 """Each publisher's layout, written afresh with synthetic prices on the days when clocks change."""
 
 import json
+import re
 from datetime import UTC, timedelta
 from itertools import groupby
 
 import pytest
 
-from ess_dispatch.reader.publishers.layouts import LAYOUTS
-from tests.reader.synthetic import assert_reads_as, lines, periods, read, refusal, utc
+from ess_dispatch.reader.publishers.markets import MARKETS
+from tests.reader.synthetic import assert_reads_as, entsoe_document, lines, periods, read, refusal, utc, xml_records
 
 BERLIN, NEW_YORK, LONDON = "Europe/Berlin", "America/New_York", "Europe/London"
 
@@ -165,6 +166,165 @@ def awattar(rows):
     return json.dumps({"data": [{**entry, "unit": "Eur/MWh"} for entry in data]})
 
 
+def by_day(rows):
+    return [(day, list(group)) for day, group in groupby(rows, lambda row: row[0].date())]
+
+
+def entsoe_xml(rows):
+    return entsoe_document(*((z(day[0][0]), z(day[-1][1]), 15, [p for *_, p in day]) for _, day in by_day(rows)))
+
+
+def aemo_dashboard(rows):
+    header = "Settlement Date,Spot Price ($/MWh),Scheduled Demand (MW),Type"
+    return lines(header, *(f"{b:%d/%m/%Y %H:%M},{p},900,ACTUAL" for _, b, p in rows))
+
+
+def aemo_reserves(rows):
+    header = "I,DISPATCH,SETTLEMENTDATE,REGIONID,RRP,RAISEREGRRP,RAISEREGROP"
+    return lines(
+        header, *(f"D,DISPATCH,{b:%Y/%m/%d %T},{name},1,{p},2" for _, b, p in rows for name in ("SA1", "VIC1"))
+    )
+
+
+def ercot_reserves(rows):
+    body = (f"{a:%m/%d/%Y},{a.hour + 1:02}:00,{'NY'[a.fold]},1,{p}" for a, _, p in rows)
+    return lines("Delivery Date,Hour Ending,Repeated Hour Flag,REGDN,REGUP ", *body)
+
+
+def miso(rows):
+    header = ",".join(["Node,Type,Value", *(f"HE {hour}" for hour in range(1, 25))])
+    return [
+        lines(
+            f"LMPs\n{day:%m/%d/%Y}\n\n{header}",
+            *(
+                f"{node},Hub,{part}," + ",".join(str(p * scale) for *_, p in group)
+                for node in ("EAST", "WEST")
+                for part, scale in (("LMP", 1), ("MCC", 2))
+            ),
+        )
+        for day, group in by_day(rows)
+    ]
+
+
+def spp(rows):
+    body = (f"{b:%m/%d/%Y %T},{b.astimezone(UTC):%m/%d/%Y %T},HUB,{p},1" for _, b, p in rows)
+    return lines("Interval,GMTIntervalEnd,Settlement Location,LMP,MLC", *body)
+
+
+def aeso(rows):
+    body = (f"{a:%m/%d/%Y} {a.hour + 1 if b.hour != 3 else 3:02}{'*' * a.fold},{p},1" for a, b, p in rows)
+    return lines("Pool Price", "Date (HE),Price ($),30Ravg ($)", *body)
+
+
+def ieso(rows):
+    return lines("Date,Hour,HOEP,OR 30 Min", *(f"{a:%F},{a.hour + 1},{p},1" for a, _, p in rows))
+
+
+def jepx(rows):
+    body = (f"{a:%Y/%m/%d},{n},7,{p / 1000}" for n, (a, _, p) in numbered(rows))
+    return lines("受渡日,時刻コード,約定総量(kWh),システムプライス(円/kWh)", *body)
+
+
+def iex(rows):
+    body = (f"{a:%d-%m-%Y},{a.hour + 1},{a:%H:%M} - {b:%H:%M},7,{p}" for a, b, p in rows)
+    return lines("Date,Hour,Time Block,MCV (MW),MCP (Rs/MWh)", *body)
+
+
+def iex_api(rows):
+    def token(number, price):
+        return {"All_India": {"Clearing_Price": price}, "Areas": [{"code": "A1", "price": 1}], "Token_NO": number}
+
+    days = [
+        {"DeliveryDate": f"{day:%d/%m/%Y}", "Tokens": [token(n, p) for n, (*_, p) in enumerate(group, 1)]}
+        for day, group in by_day(rows)
+    ]
+    return json.dumps({"Days": days})
+
+
+def henex(rows):
+    return [
+        lines(
+            f"{day}," + ",".join(str(hour + 1) for hour in range(len(group))) + ",TOTAL",
+            *("Total Trades", "Greece Mainland" + ",4000" * len(group) + ",9"),
+            *("Market Clearing Price", "Greece Mainland," + ",".join(str(p) for *_, p in group) + ",9"),
+        )
+        for day, group in by_day(rows)
+    ]
+
+
+def ote(rows):
+    return [
+        lines(
+            f"Day-Ahead Market CZ - {day:%d.%m.%Y}",
+            "Hour,Price (EUR/MWh)",
+            *(f"{n},{p}" for n, (*_, p) in enumerate(group, 1)),
+        )
+        for day, group in by_day(rows)
+    ]
+
+
+def ote_web_service(rows):
+    def span(a, b):
+        return f"{a:%H}{'ab'[a.fold] * (a.hour == 2 and a.month == 10)}:{a:%M}-{b:%H:%M}"
+
+    return xml_records(
+        {"Date": a.date(), "PeriodResolution": "PT15M", "PeriodIndex": n, "PeriodInterval": span(a, b), "Price": p}
+        for n, (a, b, p) in numbered(rows)
+    )
+
+
+def hupx(rows):
+    days = by_day(rows)
+    body = []
+    for hour in range(25):
+        prices = [str(group[hour][2]) if hour < len(group) else "" for _, group in days]
+        body += [f"H{hour + 1},EUR/MWh,{','.join(prices)}", f"H{hour + 1},MWh,7,7,7"]
+    return lines(
+        "Hourly prices and volumes", str(days[-1][0]), "Hours,," + ",".join(f"{day:%a %d/%m}" for day, _ in days), *body
+    )
+
+
+def bsp(rows):
+    header = ",".join(["Delivery Date,Base", *(str(hour) for hour in range(1, 26))])
+    body = [f"{day},9," + ",".join(str(p) for *_, p in group) for day, group in by_day(rows)]
+    volumes = [line.replace(".25", "") for line in body]
+    return lines(",Slovenia Prices (EUR/MWh)", header, *body, "", ",Slovenia Volumes (MWh)", header, *volumes)
+
+
+def esios_pvpc(rows):
+    def hour(n, a):
+        return n - 1 if a.month == 10 else a.hour
+
+    records = [
+        {"Dia": f"{a:%d/%m/%Y}", "Hora": f"{hour(n, a):02}-{hour(n, a) + 1:02}", "PCB": comma(p), "SAHPCB": "1"}
+        for n, (a, _, p) in numbered(rows)
+    ]
+    return json.dumps({"PVPC": records})
+
+
+def esios_api(rows):
+    values = [
+        {"value": p, "datetime": a.isoformat(), "geo_id": 8, "geo_name": name}
+        for a, _, p in rows
+        for name in ("Península", "Ceuta")
+    ]
+    return json.dumps({"indicator": {"values": values}})
+
+
+def gme(rows):
+    return xml_records(
+        {"Data": f"{a:%Y%m%d}", "Mercato": "MGP", "Ora": n, "PUN": 1, "NORD": comma(p)}
+        for n, (a, _, p) in numbered(rows)
+    )
+
+
+def tennet(rows):
+    return xml_records(
+        {"DATE": f"{a:%m/%d/%Y}", "PTU": n, "PERIOD_FROM": f"{a:%H:%M}", "RESERVE": "", "TAKE_FROM_SYSTEM": p}
+        for n, (a, _, p) in numbered(rows)
+    )
+
+
 # The writer, the layout, the zone of the rows and of the series, minutes, the currency, and what to select.
 CASES = [
     (entsoe, "ENTSO-E", BERLIN, BERLIN, 15, "EUR", "sequence 1"),
@@ -190,6 +350,26 @@ CASES = [
     (ember, "Ember", "Europe/Athens", "Europe/Helsinki", 60, "EUR", None),
     (energinet, "Energinet", BERLIN, "Europe/Copenhagen", 15, "DKK", "dk2 dkk"),
     (awattar, "aWATTar", BERLIN, "Europe/Vienna", 60, "EUR", None),
+    (entsoe_xml, "ENTSO-E XML", BERLIN, BERLIN, 15, "EUR", None),
+    (aemo_dashboard, "AEMO dashboard", "Australia/Brisbane", "+10:00", 30, "AUD", None),
+    (aemo_reserves, "AEMO", "Australia/Brisbane", "+10:00", 30, "AUD", "sa1 raisereg"),
+    (ercot_reserves, "ERCOT ancillary services", "America/Chicago", "America/Chicago", 60, "USD", "regup"),
+    (miso, "MISO", "America/Panama", "-05:00", 60, "USD", "west"),
+    (spp, "SPP", "America/Chicago", "America/Chicago", 60, "USD", None),
+    (aeso, "AESO", "America/Denver", "America/Edmonton", 60, "CAD", None),
+    (ieso, "IESO", "America/Panama", "-05:00", 60, "CAD", None),
+    (jepx, "JEPX", "Asia/Tokyo", "+09:00", 30, "JPY", None),
+    (iex, "IEX", "Asia/Kolkata", "+05:30", 15, "INR", None),
+    (iex_api, "IEX", "Asia/Kolkata", "+05:30", 15, "INR", None),
+    (henex, "HEnEx", BERLIN, BERLIN, 60, "EUR", None),
+    (ote, "OTE", BERLIN, "Europe/Prague", 60, "EUR", None),
+    (ote_web_service, "OTE web service", BERLIN, "Europe/Prague", 15, "EUR", None),
+    (hupx, "HUPX", BERLIN, "Europe/Budapest", 60, "EUR", None),
+    (bsp, "BSP SouthPool", BERLIN, "Europe/Ljubljana", 60, "EUR", None),
+    (esios_pvpc, "ESIOS PVPC", BERLIN, "Europe/Madrid", 60, "EUR", None),
+    (esios_api, "ESIOS API", BERLIN, "Europe/Madrid", 60, "EUR", "peninsula"),
+    (gme, "GME", BERLIN, "Europe/Rome", 60, "EUR", "nord"),
+    (tennet, "TenneT", BERLIN, "Europe/Amsterdam", 15, "EUR", None),
 ]
 
 
@@ -197,13 +377,13 @@ CASES = [
 @pytest.mark.parametrize("case", CASES, ids=lambda case: case[0].__name__)
 def test_a_layout_reads_across_a_clock_change(case, season):
     write, layout, clock, zone, minutes, currency, select = case
-    eves = ("2027-03-13", "2027-11-06") if clock.startswith("America") else ("2027-03-27", "2027-10-30")
+    eves = ("2021-03-13", "2021-11-06") if clock.startswith("America") else ("2027-03-27", "2027-10-30")
     rows = periods(clock, eves[season == "autumn"], 3, minutes)
     content = write(rows)
     result = read(*(content if isinstance(content, list) else [content]), select=select)
     assert_reads_as(result, rows)
     assert (result.reading.layout, result.series.timeline.timezone, result.series.currency) == (layout, zone, currency)
-    assert [warning for warning in result.warnings if "encoding" not in warning] == []
+    assert [warning for warning in result.warnings if not re.search("encoding|no date|second table", warning)] == []
 
 
 @pytest.mark.parametrize(
@@ -217,7 +397,7 @@ def test_a_layout_in_local_time_reads_a_whole_year(case):
 
 
 def test_every_publisher_has_a_case():
-    assert {case[1] for case in CASES} == {layout.name for layout in LAYOUTS} - {"ess-dispatch"}
+    assert {case[1] for case in CASES} == {layout.name for layout in MARKETS} - {"regelleistung.net"}
 
 
 def test_omie_moves_from_hours_to_quarter_hours_between_files():
@@ -269,3 +449,17 @@ def test_a_number_in_select_is_not_found_inside_another_name():
     second_only = lines(*(line for line in text.splitlines() if "Sequence 1" not in line))
     assert refusal(second_only, select="sequence 1").field == "select"
     assert read(second_only, select="dk1 sequence 2").series.price[0] == 0.5
+
+
+@pytest.mark.parametrize(("day", "hours"), [("2026-02-01", 4), ("2026-03-29", 3), ("2026-10-25", 5)])
+@pytest.mark.parametrize(
+    ("column", "per_block"),
+    [("SETTLEMENTCAPACITY_PRICE_[EUR/MW]", True), ("AVERAGE_CAPACITY_PRICE_[(EUR/MW)/h]", False)],
+)
+def test_german_reserve_blocks_become_prices_per_mw_and_hour(day, hours, column, per_block):
+    body = (f"{day},{day},{way}_{hour:02}_{hour + 4:02},1,60" for way in ("POS", "NEG") for hour in range(0, 24, 4))
+    text = lines(f"DATE_FROM,DATE_TO,PRODUCT,AUSTRIA_{column},GERMANY_{column}", *body)
+    result = read(text, select="neg")
+    assert result.series.price.tolist() == ([60 / hours] * hours + [15] * 20 if per_block else [60] * (20 + hours))
+    assert (result.reading.unit, result.warnings) == ("EUR/MW per block" if per_block else "EUR/MW/h", [])
+    assert read(text, select="pos austria").series.price[-1] == (0.25 if per_block else 1)

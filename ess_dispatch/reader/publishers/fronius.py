@@ -1,0 +1,26 @@
+"""The archive of Fronius's Solar API: for each device and channel, a map from seconds after a start to a value."""
+
+import re
+from dataclasses import replace
+from datetime import datetime, timedelta
+
+import pyarrow as pa
+
+from ess_dispatch.reader.formats.sheet import Sheet
+
+MARK = "Fronius archive"
+
+
+def from_archive(sheet: Sheet) -> Sheet | None:
+    path = re.fullmatch(r"Body\.Data\.(.+)\.Data\.(\w+)\.Values", sheet.path)
+    if not path or sheet.names != ["index", "value"] or len(sheet.notes) < 2:
+        return None
+    unit, start = sheet.notes[:2]
+    try:
+        first = datetime.fromisoformat(start)
+        times = [(first + timedelta(seconds=int(text))).isoformat() for text in sheet.columns[0].to_pylist()]
+    except (ValueError, OverflowError):
+        return None
+    labels = [pa.repeat(pa.scalar(text), len(sheet)) for text in (*path.groups(), unit)]
+    columns = [pa.array(times, pa.string()), *labels, sheet.columns[1]]
+    return replace(sheet, columns=columns, names=["time", "device", "channel", "unit", "value"], notes=[MARK])

@@ -1,0 +1,184 @@
+"""Find the tables in a sheet, which may hold several, each under a header of its own."""
+
+import re
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pyarrow.compute as pc
+
+from ess_dispatch.arrays import Bools, Ints
+from ess_dispatch.reader.formats.sheet import Sheet
+from ess_dispatch.reader.formats.unpack import named
+from ess_dispatch.reader.tables.frame import Column, Frame, Places, as_mask
+from ess_dispatch.reader.tables.header import (
+    HEAD_COLUMNS,
+    SUMMARY,
+    Row,
+    count_footers,
+    find_start,
+    read_header,
+    rows_at,
+    width_of,
+)
+from ess_dispatch.reader.words.cells import Kind, kind_of
+from ess_dispatch.reader.words.power import flow_of, power_units
+from ess_dispatch.reader.words.spelling import folded, printable
+from ess_dispatch.reader.words.units import find_unit
+
+_HEAD_ROWS = 100
+_MOST_TITLES = 4
+_MOST_TABLES = 20
+# Past this many cells in rows of text, a sheet is taken for one table with faults in it.
+_MOST_HEADER_CELLS = 200_000
+
+
+@dataclass(frozen=True)
+class _Block:
+    """Its titles and header begin at `top`, and its data at `first`, both counted among the rows that are used."""
+
+    top: int
+    first: int
+    names: Row
+    details: Row
+    titles: Row
+    example: Row
+
+
+def find_tables(sheet: Sheet, warnings: list[str]) -> list[Frame]:
+    """The sheet's tables. Blocks with the same header are one table. There is none if no row has a date or a number."""
+    filled = np.zeros(len(sheet), dtype=np.bool_)
+    for cells in sheet.columns:
+        filled |= as_mask(pc.not_equal(cells, ""))
+    used = np.flatnonzero(filled)
+    if not len(used):
+        return []
+    if sheet.names is not None:
+        return [_frame(sheet, sheet.names, [""] * len(sheet.names), sheet.notes, np.ones(len(sheet), dtype=np.bool_))]
+    head = rows_at(sheet, used[:_HEAD_ROWS])
+    if (found := find_start(head)) is None:
+        return []
+    first, anchor, kind = found
+    main = _Block(0, first, *read_header(head[:first], head[first:], anchor), head[first])
+    used = used[: len(used) - count_footers(sheet, used[first + 1 :], anchor, kind, warnings)]
+    # In a lone column an empty row is a missing value. Beside other columns it is only spacing.
+    lone = sum(map(any, zip(*head[first:], strict=True))) == 1
+    data = np.ones_like(filled) if lone else filled
+    for row in head[max(first - 2, 0) : first]:
+        if row[anchor] and kind_of(row[anchor]) is Kind.TEXT:
+            data &= as_mask(pc.not_equal(sheet.columns[anchor], row[anchor]))
+    blocks = [main, *(_later_blocks(sheet, used, main, anchor) if width_of(main.names) > 1 else ())]
+    tables = _tables(sheet, used, blocks, anchor, warnings)
+    flows = {_stated(block)[1] for block, _ in tables}
+    return [
+        _frame(sheet, _names(block, len(flows) > 1), block.details, [*_notes(block, main), *sheet.notes], rows & data)
+        for block, rows in tables
+    ]
+
+
+def _later_blocks(sheet: Sheet, used: Ints, main: _Block, anchor: int) -> list[_Block]:
+    cells = sheet.columns[anchor].take(used)
+    wordy = np.flatnonzero(~as_mask(pc.match_substring_regex(cells, r"\d\d|^\PL*$")))
+    wordy = wordy[wordy > main.first]
+    if not 0 < len(wordy) * len(sheet.columns) <= _MOST_HEADER_CELLS:
+        return []
+    near = np.unique(np.clip(wordy[:, None] + np.arange(-_MOST_TITLES, 3), 0, len(used) - 1))
+    rows = dict(zip(near.tolist(), rows_at(sheet, used[near]), strict=True))
+    blocks, floor = [], main.first
+    for at in wordy.tolist():
+        if at <= floor or not (_is_header(rows[at]) or rows[at] == main.names):
+            continue
+        top, first = at, at + 1 + (at + 1 in rows and _is_header(rows[at + 1]))
+        while top - 1 > max(floor, at - 1 - _MOST_TITLES) and _is_title(rows[top - 1], anchor):
+            top -= 1
+        set_apart = top < at or used[at] - used[at - 1] > 1
+        if first in rows and (set_apart or any(cell and cell in main.names for cell in rows[at])):
+            above = [rows[each] for each in range(top, first)]
+            blocks.append(_Block(top, first, *read_header(above, [rows[first]], anchor), rows[first]))
+            floor = first - 1
+    return blocks
+
+
+def _is_header(row: Row) -> bool:
+    kinds = [kind_of(cell) for cell in row[:HEAD_COLUMNS]]
+    return kinds.count(Kind.TEXT) > 1 and Kind.NUMBER not in kinds and Kind.DATE not in kinds
+
+
+def _is_title(row: Row, anchor: int) -> bool:
+    return (width_of(row) == 1 and kind_of(max(row)) is Kind.TEXT) or bool(SUMMARY.fullmatch(row[anchor]))
+
+
+def _tables(
+    sheet: Sheet, used: Ints, blocks: list[_Block], anchor: int, warnings: list[str]
+) -> list[tuple[_Block, Bools]]:
+    """The first block of each table, and the rows of all its blocks."""
+    main = blocks[0]
+    tables: dict[Hashable, tuple[_Block, Bools]] = {}
+    latest: dict[Hashable, Hashable] = {}
+    aside = []
+    for block, stop in zip(blocks, [*(each.top for each in blocks[1:]), len(used)], strict=True):
+        header = tuple(map(folded, block.names))
+        if stop <= block.first:
+            continue
+        # A header that is only repeated, as on each page, carries on the table before it.
+        if any(_stated(block)) or header not in latest or (any(block.details) and block.details != main.details):
+            latest[header] = (header, tuple(block.details), _stated(block))
+        if latest[header] not in tables:
+            if block is not main and (len(tables) == _MOST_TABLES or not _is_like(block, main, anchor)):
+                aside.append(used[block.top] + 1)
+                continue
+            tables[latest[header]] = block, np.zeros(len(sheet), dtype=np.bool_)
+        tables[latest[header]][1][used[block.first] : used[stop - 1] + 1] = True
+    if aside:
+        warnings.append(named(sheet.label, f"left out another table, from row {aside[0]}"))
+    return list(tables.values())
+
+
+def _is_like(block: _Block, main: _Block, anchor: int) -> bool:
+    """Whether a block has times and numbers where the first does, as a summary has not."""
+    kinds = [
+        (kind_of(one), kind_of(other)) for one, other in zip(main.example[:HEAD_COLUMNS], block.example, strict=False)
+    ]
+    worded = any(other is Kind.TEXT and one not in (Kind.TEXT, Kind.MISSING) for one, other in kinds)
+    return not worded and kinds[anchor][0] is kinds[anchor][1]
+
+
+def _stated(block: _Block) -> tuple[Hashable, str | None]:
+    """The unit that a block's titles give, and the flow that the nearest does."""
+    return next(filter(None, map(_unit_in, block.titles)), None), flow_of(block.titles[0]) if block.titles else None
+
+
+def _unit_in(title: str) -> Hashable:
+    return find_unit(title) or tuple(power_units(title))
+
+
+def _notes(block: _Block, main: _Block) -> Row:
+    if block is main:
+        return main.titles
+    own_unit = _stated(block)[0]
+    return [*block.titles, *(title for title in main.titles if not (own_unit and _unit_in(title)))]
+
+
+def _names(block: _Block, by_flow: bool) -> Row:
+    if not (by_flow and (flow := _stated(block)[1])):
+        return block.names
+    named_cells = zip(block.names, block.example, strict=True)
+    return [f"{flow} {name}" if kind_of(cell) is Kind.NUMBER else name for name, cell in named_cells]
+
+
+def _frame(sheet: Sheet, names: Row, details: Row, notes: Row, keep: Bools) -> Frame:
+    notes = [note[:300] for note in notes[:50]]
+    legend = " ".join(note for note in notes if re.match(r"\W*units?\b", note, re.I))
+    columns = [
+        Column(printable(name[:200]), cells, at, detail[:200] or _in_legend(name[:200], legend))
+        for at, (name, detail, cells) in enumerate(zip(names, details, sheet.columns, strict=True))
+    ]
+    numbers = np.arange(1, len(sheet) + 1) if sheet.numbers is None else sheet.numbers
+    places = Places([sheet.label], np.zeros(len(sheet), dtype=np.int64), numbers)
+    return Frame(columns, places, notes, replace(sheet, columns=(), numbers=None)).keep(keep)
+
+
+def _in_legend(name: str, legend: str) -> str:
+    """What a line such as `Units: time in UTC, output in kW` says of one column."""
+    match = name and legend and re.search(rf"(?<!\w){re.escape(name)} in ([^\s,;]+)", legend)
+    return match[1] if match else ""

@@ -1,0 +1,78 @@
+"""Keep a customer's name, address and numbers out of the names that a reading stores."""
+
+import re
+from dataclasses import replace
+
+from ess_dispatch.reader.tables.frame import Column, Frame, respelt
+from ess_dispatch.reader.words.cells import Kind, kind_of
+from ess_dispatch.reader.words.power import flow_of, names_power, power_units
+from ess_dispatch.reader.words.spelling import folded
+
+_PERSONAL = re.compile(
+    r"\b(name|naam|nom|add?ress?e?|adres|street|customer|client|kunde\w*|account|owner|user|e ?mail|premises?|"
+    r"description|omschrijving|location|site|meter|device|serial|zahl(er|punkt)\w*|mprn|mpan|ean|nmi|prm|pdl|pod|cups|"
+    r"icp|esiid|id)\b"
+)
+_NOT_PERSONAL = re.compile(r"\b(entity|type|read(ing)?|value|channel|register|unit)\b|stand")
+_LABELLED = re.compile(r"(for )?(name|address|account|customer|location)\b", re.I)
+_TOKEN = re.compile(r"[A-Za-z0-9]+(?:-[A-Za-z0-9]+)*")
+# So many digits in one word are an account, a meter or a serial number.
+_LEAST_DIGITS = 6
+
+
+class Aliases:
+    """Replaces each personal text with #1, #2 and so on, alike wherever it stands."""
+
+    def __init__(self) -> None:
+        self._numbers: dict[str, int] = {}
+
+    def masked(self, text: str) -> str:
+        """`text` without its long numbers. A text hidden before gives its alias, so that `select` may use it."""
+        if folded(text) in self._numbers:
+            return self._alias(text)
+        return _TOKEN.sub(lambda token: self._alias(token[0]) if _is_long_number(token[0]) else token[0], text[:500])
+
+    def hidden(self, frame: Frame) -> Frame:
+        # Above rows with no header, `Name,Jane Doe` passes for one.
+        first = frame.columns[0]
+        no_header = _LABELLED.match(first.name) and (first.kind is Kind.DATE or len(frame.columns) == 1)
+        columns = [replace(column, name="") for column in frame.columns] if no_header else frame.columns
+        return replace(frame, columns=[self._column(column) for column in columns])
+
+    def _column(self, column: Column) -> Column:
+        if _is_personal(column):
+            column = replace(column, cells=respelt(column.cells, self._cell))
+        elif column.kind is Kind.TEXT and _repeats(column):
+            column = replace(column, cells=respelt(column.cells, self.masked))
+        name = self.masked(column.name)
+        return column if name == column.name else replace(column, name=name)
+
+    def _cell(self, text: str) -> str:
+        says_what = len(text.split()) <= 3 and (names_power(text) or flow_of(text))
+        return self.masked(text) if says_what or not text else self._alias(text)
+
+    def _alias(self, text: str) -> str:
+        return f"#{self._numbers.setdefault(folded(text), len(self._numbers) + 1)}"
+
+
+def _is_personal(column: Column) -> bool:
+    if not _PERSONAL.search(column.words) or _NOT_PERSONAL.search(column.words) or column.kind is Kind.DATE:
+        return False
+    if column.kind is not Kind.NUMBER:
+        return _repeats(column)
+    measured = power_units(column.heading) or names_power(column.heading)
+    return (
+        not measured
+        and all(map(str.isdigit, column.sample))
+        and _repeats(column)
+        and (column.words != "meter" or len(column.sample[0]) >= _LEAST_DIGITS)
+    )
+
+
+def _repeats(column: Column) -> bool:
+    """Only such a column can name a series."""
+    return len(column.cells.unique()) <= max(len(column.cells) // 2, 1)
+
+
+def _is_long_number(token: str) -> bool:
+    return sum(map(str.isdigit, token)) >= _LEAST_DIGITS and kind_of(token) is not Kind.DATE
