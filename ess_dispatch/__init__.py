@@ -11,6 +11,7 @@ from ess_dispatch.errors import DispatchError, FieldError, Infeasible, InvalidIn
 if TYPE_CHECKING:
     from ess_dispatch.client.client import Client
     from ess_dispatch.client.errors import AccessDenied, NotFound, ServiceError, ServiceUnavailable
+    from ess_dispatch.horizon.tariffs.terms import tariff_to_request
     from ess_dispatch.reader.reader import read_power, read_prices
     from ess_dispatch.schema.request import JobRequest
     from ess_dispatch.schema.resources import Batch, Job, Series
@@ -40,6 +41,7 @@ __all__ = [
     "read_power",
     "read_prices",
     "solve",
+    "tariff_to_request",
 ]
 
 # Loaded on first use, so that importing the package costs no numpy, Arrow or solver.
@@ -59,6 +61,7 @@ _HOMES = {
     "read_power": "reader.reader",
     "read_prices": "reader.reader",
     "solve": "solver.run",
+    "tariff_to_request": "horizon.tariffs.terms",
 }
 
 if not TYPE_CHECKING:

@@ -19,11 +19,84 @@ class Stage(BaseModel):
     seconds: float
     binaries: int = Field(description="Periods held to one direction in this stage.")
     scd_periods: int = Field(description="Periods in which this stage both charges and discharges.")
+    two_way_periods: int = Field(0, description="Periods in which this stage gains by both importing and exporting.")
 
 
 class MonthProfit(BaseModel):
     month: str = Field(description="YYYY-MM, on the market's clock.")
     profit: float
+
+
+class MonthValue(BaseModel):
+    month: str = Field(description="YYYY-MM, on the market's clock.")
+    storage_value: float
+
+
+class Peak(BaseModel):
+    """One billing period of one demand charge. The `baseline_` figures are the site's without the battery."""
+
+    name: str
+    billing_period: str
+    first_period: int
+    last_period: int
+    peak_mw: float = Field(description="The highest counted import, or the peak already reached if that is more.")
+    charge: float
+    baseline_peak_mw: float | None
+    baseline_charge: float | None
+
+
+class Bill(BaseModel):
+    """A month's bill. The `baseline_` figures are the site's without the battery."""
+
+    month: str = Field(description="YYYY-MM, on the market's clock.")
+    energy: float = Field(description="Imports less exports, with fees.")
+    demand: float
+    fixed: float
+    minimum: float = Field(description="The top-up to a minimum charge.")
+    total: float
+    baseline_energy: float | None = None
+    baseline_demand: float | None = None
+    baseline_fixed: float | None = None
+    baseline_minimum: float | None = None
+    baseline_total: float | None = None
+
+
+class SiteResult(BaseModel):
+    """The site with the battery. The `baseline_` figures are its best without one, and null if it needs one."""
+
+    storage_value: float | None = Field(description="What the battery saves or earns: baseline_cost − objective.")
+    baseline_cost: float | None
+    imported_mwh: float
+    exported_mwh: float
+    curtailed_mwh: float
+    self_consumption: float | None = Field(description="The share of the generation used that is not exported.")
+    self_sufficiency: float | None = Field(description="The share of the load that is not imported.")
+    premium: float = Field(description="Earned on the generation used. It is part of `revenue`.")
+    demand_charges: float = Field(description="They are part of `fees`.")
+    baseline_imported_mwh: float | None = None
+    baseline_exported_mwh: float | None = None
+    baseline_curtailed_mwh: float | None = None
+    baseline_self_consumption: float | None = None
+    baseline_self_sufficiency: float | None = None
+    baseline_premium: float | None = None
+    baseline_demand_charges: float | None = None
+    monthly_storage_value: list[MonthValue] | None = Field(description="Where there are timestamps and a baseline.")
+    peaks: list[Peak]
+    bills: list[Bill] | None = Field(description="Where there are timestamps.")
+
+
+class MonthRevenue(BaseModel):
+    month: str = Field(description="YYYY-MM, on the market's clock.")
+    revenue: float
+
+
+class ReserveResult(BaseModel):
+    """What one reserve product earns."""
+
+    name: str
+    revenue: float
+    average_mw: float
+    monthly_revenue: list[MonthRevenue] | None = Field(description="Where there are timestamps.")
 
 
 class BacktestResult(BaseModel):
@@ -41,7 +114,9 @@ class Result(BaseModel):
     """A schedule's figures, with its proof or its gap."""
 
     objective: float = Field(description="The cost minimised.")
-    profit: float = Field(description="revenue − charging_cost − fees − wear_cost + final_energy_value; −objective.")
+    profit: float = Field(
+        description="revenue − charging_cost − fees − wear_cost + final_energy_value + reserve_revenue; −objective."
+    )
     lower_bound: float = Field(description="No physically possible schedule costs less.")
     gap: float = Field(description="How far the objective may be from the optimum, relative to its size.")
     optimal: bool = Field(description="Whether the gap is proven to be within `mip_gap` over the whole horizon.")
@@ -51,13 +126,14 @@ class Result(BaseModel):
     engine: str = Field(description="The engine that ran: `dp`, `highs`, or `highs+dp` where both did.")
     periods: int
     negative_kappa_periods: int = Field(description="Periods in which wasting energy pays (κ < 0).")
-    revenue: float = Field(description="Energy delivered, at the sell price.")
-    charging_cost: float = Field(description="Energy drawn, at the buy price.")
-    fees: float
+    revenue: float = Field(description="Energy sold to the grid, at the sell price, and any generation premium.")
+    charging_cost: float = Field(description="Energy bought from the grid, at the buy price.")
+    fees: float = Field(description="The import and export fees, and any demand charges.")
     wear_cost: float
     final_energy_value: float = Field(description="The credit for what is stored at the end.")
-    charged_mwh: float = Field(description="Energy drawn from the grid.")
-    discharged_mwh: float = Field(description="Energy delivered to the grid.")
+    reserve_revenue: float = Field(0.0, description="Paid for standing ready.")
+    charged_mwh: float = Field(description="Energy that the battery draws.")
+    discharged_mwh: float = Field(description="Energy that the battery delivers.")
     cycles: float = Field(description="Energy taken out of the store, in capacities.")
     average_buy_price: float | None
     average_sell_price: float | None
@@ -71,7 +147,10 @@ class Result(BaseModel):
     )
     currency: str | None
     monthly_profit: list[MonthProfit] | None = Field(description="Where there are timestamps. Adds up to the profit.")
+    site: SiteResult | None = None
+    reserves: list[ReserveResult] = []
     backtest: BacktestResult | None = None
+    warnings: list[str] = Field([], description="What to know before relying on these figures, in plain sentences.")
     stages: list[Stage]
     versions: dict[str, str] = Field(description="The software that solved it.")
 

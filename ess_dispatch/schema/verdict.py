@@ -38,7 +38,9 @@ def _on_the_relaxation(result: Result) -> str | None:
         return None
     if result.relaxation_exact:
         return "the LP was exact: charging and discharging at once gained it nothing"
-    cycling = f"charging and discharging at once in {count_of(lp.scd_periods, 'period')}"
+    cheats = {"charging and discharging": lp.scd_periods, "importing and exporting": lp.two_way_periods}
+    cycling = " and ".join(f"{what} at once in {count_of(count, 'period')}" for what, count in cheats.items() if count)
+    cycling = cycling or "letting two flows share a period"
     if result.relaxation_exact is None:
         return f"the LP may have overstated profit by up to {money(result.relaxation_gap)} by {cycling}"
     bound = "" if result.optimal else "up to "

@@ -6,54 +6,62 @@ from importlib.metadata import version
 from typing import Any
 
 from ess_dispatch import __version__
-from ess_dispatch.schema.request import JobRequest
-from ess_dispatch.solver.method.two_stage import Plan, Stages, full_mip, two_stage
+from ess_dispatch.schema.request import Solver
+from ess_dispatch.solver.method.engine import OutOfTime
+from ess_dispatch.solver.method.two_stage import Plan, Stages, full_mip, salvage, two_stage
 from ess_dispatch.solver.problem.problem import Problem
 
-LIBRARIES = {"dp": ("numba",), "highs": ("pyomo", "highspy")}
+# The engines that a result names, by a library that only they use.
+ENGINES = {"highspy": "highs", "numba": "dp"}
 
 
 class Planner:
-    """Solves a job's problems, one or a backtest's many, and knows what solved them."""
+    """Solves problems like `problem`, one or a backtest's many, and knows what solved them."""
 
-    def __init__(self, request: JobRequest) -> None:
-        solver = request.solver
-        self._full_mip = solver.method == "full_mip"
-        self._engine: Callable[[Problem], Any]
-        if self._full_mip or solver.engine == "highs":
-            from ess_dispatch.solver.highs.engine import HighsEngine
-
-            self._engine, self._names = HighsEngine, ("highs", "highs")
-        elif request.storage.has_cycle_limit:
-            from ess_dispatch.solver.coupled.hybrid import HybridEngine
-
-            self._engine, self._names = HybridEngine, ("highs", "dp")
-        else:
-            from ess_dispatch.solver.dp.engine import DpEngine
-
-            self._engine, self._names = DpEngine, ("dp", "dp")
-        if "dp" in self._names:
-            warm_up()
-        self._ran = [self._names[0]]
+    def __init__(self, solver: Solver, problem: Problem) -> None:
+        self._method = full_mip if solver.method == "full_mip" else two_stage
+        self._engine = _engine_for(solver, problem)
+        self._libraries: set[str] = set()
         self.extra_cycle_values: dict[str, float] = {}
 
     def plan(self, problem: Problem, stages: Stages) -> Plan:
+        """The best plan that there is time for. Raises OutOfTime only if not even resting is known to be possible."""
         engine = self._engine(problem)
-        plan = (full_mip if self._full_mip else two_stage)(problem, engine, stages)
-        if "partial_mip" in stages.ended and self._names[1] not in self._ran:
-            self._ran.append(self._names[1])
-        if problem.cycle_limits:
+        try:
+            return self._method(problem, engine, stages)
+        except OutOfTime as stop:
+            return salvage(problem, stop, stages)
+        finally:
+            self._libraries |= engine.libraries
             self.extra_cycle_values = engine.extra_cycle_values
-        return plan
 
     @property
     def engine(self) -> str:
-        return "+".join(self._ran)
+        return "+".join(name for library, name in ENGINES.items() if library in self._libraries)
 
     @property
     def versions(self) -> dict[str, str]:
-        libraries = ["numpy", *(library for name in self._ran for library in LIBRARIES[name])]
+        libraries = ["numpy", *sorted(self._libraries)]
         return {"ess-dispatch": __version__} | {library: _version(library) for library in libraries}
+
+
+def _engine_for(solver: Solver, problem: Problem) -> Callable[[Problem], Any]:
+    if solver.method == "full_mip" or solver.engine == "highs":
+        from ess_dispatch.solver.highs.engine import HighsEngine
+
+        return HighsEngine
+    if problem.reserves:
+        from ess_dispatch.solver.coupled.reserves import ReserveEngine
+
+        return ReserveEngine
+    warm_up()
+    if problem.cycle_limits or problem.peak_charges:
+        from ess_dispatch.solver.coupled.engine import CoupledEngine
+
+        return CoupledEngine
+    from ess_dispatch.solver.dp.engine import DpEngine
+
+    return DpEngine
 
 
 @cache

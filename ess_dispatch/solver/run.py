@@ -1,26 +1,35 @@
 """Solve one job, from its request to its result."""
 
+import os
 import time
 from collections.abc import Mapping
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from ess_dispatch.errors import Infeasible
 from ess_dispatch.horizon.resolve import Horizon, resolve
+from ess_dispatch.horizon.sources import Kind, local_series
 from ess_dispatch.schema.request import JobRequest
 from ess_dispatch.schema.result import BacktestResult, Solution
 from ess_dispatch.schema.validation import validate
-from ess_dispatch.solver.answer.accounts import settle
+from ess_dispatch.schema.verdict import count_of, money
+from ess_dispatch.series import PowerSeries, PriceSeries
+from ess_dispatch.solver.answer.accounts import Ledger, figures_of, schedule_table
 from ess_dispatch.solver.answer.feasibility import blame_cycle_limits, feasible
 from ess_dispatch.solver.answer.replay import replay
 from ess_dispatch.solver.answer.report import Observer, Report, share_of_job
+from ess_dispatch.solver.answer.site import site_result, tariff_warnings
 from ess_dispatch.solver.backtest.rolling import roll
 from ess_dispatch.solver.backtest.windows import Window, windows
+from ess_dispatch.solver.method.cycling import with_flows
 from ess_dispatch.solver.method.engine import Dispatch, Effort
-from ess_dispatch.solver.method.proof import Proof, prove
+from ess_dispatch.solver.method.proof import Proof, peak_cost, prove
 from ess_dispatch.solver.method.two_stage import Plan, Stages
 from ess_dispatch.solver.planner import Planner, warm_up
-from ess_dispatch.solver.problem.build import as_planned, build_problem
+from ess_dispatch.solver.problem.build import as_planned, build_problem, without_battery
 
 __all__ = ["Observer", "run", "solve", "warm_up"]
 
@@ -31,35 +40,73 @@ FORESIGHT_SHARE = 1 / 3
 def solve(request: Mapping[str, Any] | JobRequest) -> Solution:
     """Find the best schedule for a request, in this process.
 
+    Wherever a request takes a series' id, it may hold a file's path or what `read_prices` or `read_power` returned.
     Raises InvalidInput for a faulty request, Infeasible if no schedule can meet it, and JobFailed if time ran out
     before any schedule was known (code `time_limit`) or the solver failed (`solver_error`).
     """
-    checked = validate(JobRequest, dict(request) if isinstance(request, Mapping) else request)
-    return run(checked, resolve(checked, {}))
+    warnings: list[str] = []
+
+    def read(path: str | os.PathLike[str], kind: Kind) -> PriceSeries | PowerSeries:
+        from ess_dispatch.reader.reader import read_power, read_prices
+
+        found = read_prices(path) if kind == "price" else read_power(path)
+        warnings.extend(f"{Path(path).name}: {warning}" for warning in found.warnings)
+        return found.series
+
+    data, series = local_series(request, read)
+    checked = validate(JobRequest, data)
+    horizon = resolve(checked, series)
+    return run(checked, replace(horizon, warnings=(*warnings, *horizon.warnings)))
 
 
 def run(request: JobRequest, horizon: Horizon, observer: Observer | None = None) -> Solution:
     """`solve`, for a request whose horizon is already resolved."""
     job = _Job(request, horizon, observer)
-    return job.backtest(windows(request.backtest, horizon.timeline)) if request.backtest else job.optimise()
+    return job.backtest(windows(request.backtest, horizon)) if request.backtest else job.optimise()
 
 
 class _Job:
     def __init__(self, request: JobRequest, horizon: Horizon, observer: Observer | None) -> None:
         self.request, self.horizon = request, horizon
-        self.problem = self.planned = feasible(build_problem(request, horizon), request.storage, horizon.timeline)
+        self.problem = self.planned = feasible(build_problem(request, horizon), request, horizon)
         if horizon.forecast is not None:
             forecast = build_problem(request, as_planned(horizon))
-            self.planned = replace(
-                self.problem, charge_cost=forecast.charge_cost, discharge_cost=forecast.discharge_cost
-            )
+            self.planned = replace(forecast, min_energy=self.problem.min_energy, max_energy=self.problem.max_energy)
         self.report = Report(self.problem, self.planned, observer)
-        self.planner = Planner(request)
+        self.planner = Planner(request.solver, self.problem)
         self.effort = Effort(request.solver.mip_gap, time.monotonic() + request.solver.time_limit_s)
+        self.warnings = list(horizon.warnings)
+        self.baseline = self._baseline() if horizon.site else None
+
+    def _baseline(self) -> Ledger | None:
+        """The site at its best with no battery, if it can do without one."""
+        problem = without_battery(self.request, self.horizon)
+        if not (site := self.problem.site) or site.min_charge.any() or site.min_discharge.any():
+            return None
+        nothing = problem.max_charge
+        schedule = with_flows(problem, nothing, nothing, nothing)
+        # Each period's own best is the best, unless curtailing has raised a peak.
+        if problem.site and peak_cost(problem, schedule.imports) > peak_cost(
+            problem, np.maximum(problem.site.lowest, 0)
+        ):
+            search_deadline = time.monotonic() + FORESIGHT_SHARE * self.effort.seconds_left
+            stages = Stages(self.effort.mip_gap / 100, self.effort.deadline, search_deadline)
+            plan = Planner(self.request.solver, problem).plan(problem, stages)
+            schedule = plan.schedule
+            if plan.proof.gap > self.effort.mip_gap:
+                self.warnings.append(
+                    f"The site without a battery is not proven to be at its best: it might cost as little as "
+                    f"{money(plan.proof.lower_bound)}, and the battery's value would then be less."
+                )
+        return Ledger(replace(self.horizon, reserves=()), problem, schedule)
 
     def optimise(self) -> Solution:
         effort, report = self.effort, self.report
         plan = self._plan(Stages(effort.mip_gap, effort.deadline, on_progress=report.progress, on_step=report.step))
+        if len(report.stages) == 1:
+            self.warnings.append(
+                "Time ran out in the first stage, so this schedule may be far from the best; raise solver.time_limit_s."
+            )
         return self._solution(plan.schedule, plan.proof, plan, self.planner.extra_cycle_values)
 
     def backtest(self, schedule_windows: list[Window]) -> Solution:
@@ -79,6 +126,14 @@ class _Job:
         for step in rolled.steps:
             report.step(step)
 
+        if rolled.hurried:
+            self.warnings.append(
+                f"Time ran out with {count_of(rolled.hurried, 'window')} left, in which the battery does little more "
+                "than rest; raise solver.time_limit_s or backtest.commit_hours."
+            )
+        if self.horizon.site:
+            self.warnings.append("Each plan knew the load and the generation within its window, as no real plan can.")
+
         schedule = rolled.steps[-1].dispatch
         settled = prove(self.problem, schedule, foresight.proof.lower_bound)
         if settled.objective < foresight.proof.objective:
@@ -91,7 +146,7 @@ class _Job:
         try:
             return self.planner.plan(self.problem, stages)
         except Infeasible:
-            raise blame_cycle_limits(self.problem, self.request.storage, self.horizon.timeline, self.effort) from None
+            raise blame_cycle_limits(self.problem, self.request, self.horizon, self.effort) from None
 
     def _solution(
         self,
@@ -102,8 +157,9 @@ class _Job:
         backtest: BacktestResult | None = None,
     ) -> Solution:
         """The result for `schedule`. The relaxation is judged by `best`, the horizon's best plan."""
-        replay(self.request.storage, self.horizon.timeline, schedule)
-        figures, table = settle(self.request, self.horizon, self.problem, schedule)
+        replay(self.request, self.horizon, schedule)
+        ledger = Ledger(self.horizon, self.problem, schedule, self.request.storage.wear_cost_per_mwh)
+        site = site_result(self.horizon.site, ledger, self.baseline) if self.horizon.site else None
         relaxed = best.relaxed_objective
         solution = Solution(
             objective=proof.objective,
@@ -119,9 +175,11 @@ class _Job:
             negative_kappa_periods=int(self.planned.negative.sum()),
             extra_daily_cycle_value=extra_cycle_values.get("max_cycles_per_day"),
             extra_total_cycle_value=extra_cycle_values.get("max_cycles_total"),
+            site=site,
             backtest=backtest,
+            warnings=self.warnings + tariff_warnings(site, ledger, self.baseline),
             stages=self.report.stages,
             versions=self.planner.versions,
-            **figures,
+            **figures_of(self.request, ledger),
         )
-        return solution._with_tables(table, self.report.diagnostics)
+        return solution._with_tables(schedule_table(ledger), self.report.diagnostics)

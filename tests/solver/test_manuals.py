@@ -6,7 +6,7 @@ import pytest
 
 from ess_dispatch import Result, solve
 from ess_dispatch.examples import paper_request
-from ess_dispatch.schema.result import BacktestResult, MonthProfit, Stage
+from ess_dispatch.schema.result import BacktestResult, Bill, MonthProfit, MonthValue, Peak, SiteResult, Stage
 from ess_dispatch.solver.answer.diagnostics import CASES
 from tests.shared_data import ROOT
 
@@ -21,15 +21,24 @@ def rows(heading, until):
 
 
 def test_every_field_of_the_result_is_explained():
-    documented = rows("The result", "The schedule")
+    documented = rows("The result", "The site")
     assert set(documented) == {*Result.model_fields, *(f"backtest.{name}" for name in BacktestResult.model_fields)}
     for name, entry in (("stages", Stage), ("monthly_profit", MonthProfit)):
         assert set(entry.model_fields) <= set(re.findall("`(.+?)`", documented[name][1]))
 
 
+def test_every_field_of_a_sites_result_is_explained():
+    documented = rows("The site", "The schedule")
+    assert set(documented) == set(SiteResult.model_fields)
+    for name, entry in (("peaks", Peak), ("bills", Bill), ("monthly_storage_value", MonthValue)):
+        assert set(entry.model_fields) <= set(re.findall("`(.+?)`", documented[name][1]))
+
+
 def test_every_column_and_case_is_explained():
-    solution = solve(paper_request())
-    assert list(rows("The schedule", "A stage's diagnostics")) == solution.schedule.columns
+    reserve = {"name": "x", "direction": "up", "price_per_mw_hour": 1, "backing_hours": 1}
+    solution = solve(paper_request() | {"site": {"load_mw": 1}, "reserves": [reserve]})
+    columns = [name.replace("_x_", "_<name>_") for name in solution.schedule.columns]
+    assert list(rows("The schedule", "A stage's diagnostics")) == columns
     assert list(rows("A stage's diagnostics", "Requests that cannot be met")) == solution.diagnostics().columns
     assert tuple(re.findall(r"\| (cycling .+) \|", METHOD)) == CASES
 

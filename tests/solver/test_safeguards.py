@@ -14,6 +14,7 @@ from ess_dispatch import JobFailed, JobRequest, solve
 from ess_dispatch.examples import paper_request
 from ess_dispatch.horizon.resolve import resolve
 from ess_dispatch.solver.answer.replay import replay
+from ess_dispatch.solver.coupled import engine as coupled
 from ess_dispatch.solver.highs import session
 from ess_dispatch.solver.highs.engine import HighsEngine
 from ess_dispatch.solver.method.engine import Dispatch, Effort, Outcome
@@ -45,7 +46,7 @@ def test_the_replay_names_the_rule_that_a_schedule_breaks(storage, change, broke
     request = JobRequest.model_validate(lossless([1, 2], **storage))
     schedule = replace(TRADE, **{name: np.array(values) for name, values in change.items()})
     with pytest.raises(JobFailed, match=re.escape(f"breaks {broken}")):
-        replay(request.storage, resolve(request, {}).timeline, schedule)
+        replay(request, resolve(request, {}), schedule)
 
 
 def test_an_engines_impossible_schedule_is_withheld(monkeypatch):
@@ -125,19 +126,19 @@ def test_a_second_try_does_not_loosen_the_solves_after_it():
     problem = problem_of(lossless([1, 2], initial_energy_mwh=1, final_energy_mwh=0, max_cycles_total=1 - 3e-8))
     engine = HighsEngine(problem)
     assert engine.solve_relaxed(UNHURRIED).dispatch.discharge.sum() == pytest.approx(1)
-    assert engine.solve_with_modes(np.zeros(2, dtype=np.bool_), UNHURRIED) is None
+    assert engine.solve_within(problem, UNHURRIED) is None
 
 
 def test_a_failed_lp_with_fixed_modes_does_not_fail_the_job(monkeypatch):
-    request, solve_lp = summer(2, max_cycles_per_day=2.5), session.Session.solve_lp
+    request, relax = summer(2, max_cycles_per_day=2.5), coupled.relax
     best = solve(request)
 
-    def fail_on_a_guess(self, effort, second_try=True):
-        if not second_try:
+    def fail_on_a_guess(problem, effort, near=None):
+        if near:
             raise JobFailed("HiGHS stopped", "solver_error")
-        return solve_lp(self, effort)
+        return relax(problem, effort)
 
-    monkeypatch.setattr(session.Session, "solve_lp", fail_on_a_guess)
+    monkeypatch.setattr(coupled, "relax", fail_on_a_guess)
     solution = solve(request)
     assert (solution.engine, solution.optimal) == ("highs+dp", True)
     assert solution.objective == pytest.approx(best.objective)

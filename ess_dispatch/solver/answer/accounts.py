@@ -1,70 +1,154 @@
 """Settle a schedule at the market's prices."""
 
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from ess_dispatch.arrays import Floats
 from ess_dispatch.horizon.calendar import months
-from ess_dispatch.horizon.resolve import Horizon
+from ess_dispatch.horizon.values import Horizon
 from ess_dispatch.schema.request import JobRequest
-from ess_dispatch.schema.result import MonthProfit
-from ess_dispatch.series import Timeline
+from ess_dispatch.schema.result import MonthProfit, MonthRevenue, ReserveResult
 from ess_dispatch.solver.answer.inputs import schedule_inputs
 from ess_dispatch.solver.method.engine import Dispatch
 from ess_dispatch.solver.problem.problem import Problem
 from ess_dispatch.table import Table
 
 
-def settle(request: JobRequest, horizon: Horizon, problem: Problem, schedule: Dispatch) -> tuple[dict[str, Any], Table]:
-    """The result's figures of money and energy by name, and the schedule's table."""
-    storage, market = request.storage, request.market
-    drawn, delivered = schedule.charge * problem.hours, schedule.discharge * problem.hours
-    revenue, charging_cost = horizon.sell_price * delivered, horizon.buy_price * drawn
-    fees = np.asarray(market.import_fee_per_mwh) * drawn + np.asarray(market.export_fee_per_mwh) * delivered
-    wear_cost = storage.wear_cost_per_mwh * delivered
-    credit = storage.final_energy_value_per_mwh * float(schedule.energy[-1]) + 0.0
-    profit = revenue - charging_cost - fees - wear_cost + 0.0
-    profit[-1] += credit
+@dataclass(frozen=True, eq=False)
+class Ledger:
+    """A schedule's money, period by period. Without a site, the battery's flows are the meter's."""
 
-    totals = {
-        "revenue": _total(revenue),
-        "charging_cost": _total(charging_cost),
-        "fees": _total(fees),
-        "wear_cost": _total(wear_cost),
-        "final_energy_value": credit,
-        "charged_mwh": _total(drawn),
-        "discharged_mwh": _total(delivered),
-    }
-    figures = totals | {
-        "cycles": totals["discharged_mwh"] / problem.discharge_efficiency / storage.capacity_mwh,
-        "average_buy_price": _ratio(totals["charging_cost"], totals["charged_mwh"]),
-        "average_sell_price": _ratio(totals["revenue"], totals["discharged_mwh"]),
-        "profit_per_mw": _ratio(_total(profit), float(max(problem.max_charge.max(), problem.max_discharge.max()))),
-        "profit_per_mwh": _total(profit) / storage.capacity_mwh,
-        "currency": horizon.currency,
-        "monthly_profit": _by_month(horizon.timeline, profit),
-    }
-    solved = {
-        "charge_mw": schedule.charge,
-        "discharge_mw": schedule.discharge,
-        "energy_mwh": schedule.energy,
-        "profit": profit,
-    }
-    return figures, Table(schedule_inputs(horizon) | solved)
+    horizon: Horizon
+    problem: Problem
+    schedule: Dispatch
+    wear_cost_per_mwh: float = 0.0
+
+    @cached_property
+    def bought(self) -> Floats:
+        return (self.schedule.imports if self.horizon.site else self.schedule.charge) * self.problem.hours
+
+    @cached_property
+    def sold(self) -> Floats:
+        return (self.schedule.exports if self.horizon.site else self.schedule.discharge) * self.problem.hours
+
+    @cached_property
+    def lines(self) -> dict[str, Floats]:
+        """What is earned, and as negative amounts what is paid. A line that cannot arise is left out."""
+        horizon, schedule, hours = self.horizon, self.schedule, self.problem.hours
+        lines = {
+            "sales": horizon.sell_price * self.sold,
+            "purchases": -horizon.buy_price * self.bought,
+            "fees": -horizon.import_fee * self.bought - horizon.export_fee * self.sold,
+            "wear": -self.wear_cost_per_mwh * schedule.discharge * hours,
+        }
+        if horizon.site:
+            lines |= {"premium": horizon.site.premium * schedule.generation * hours, "peaks": self._demand_charges()}
+        if horizon.reserves:
+            lines["reserves"] = self.reserve_pay.sum(axis=0)
+        return lines
+
+    def _demand_charges(self) -> Floats:
+        """Each is paid in the last period of its billing period."""
+        paid = np.zeros(len(self.problem))
+        for charge in self.problem.peak_charges:
+            paid[np.append(charge.firsts[1:], len(paid)) - 1] -= charge.price * charge.peaks(self.schedule.imports)
+        return paid
+
+    @cached_property
+    def reserve_pay(self) -> Floats:
+        """A row a product."""
+        pay: Floats = (
+            np.array([each.price for each in self.horizon.reserves]) * self.schedule.reserve * self.problem.hours
+        )
+        return pay
+
+    @property
+    def credit(self) -> float:
+        return self.problem.final_value * float(self.schedule.energy[-1]) + 0.0
+
+    @cached_property
+    def profit(self) -> Floats:
+        profit = sum(self.lines.values(), np.zeros(len(self.problem)))
+        profit[-1] += self.credit
+        return profit
+
+    def total(self, line: str) -> float:
+        return total(self.lines[line]) if line in self.lines else 0.0
+
+    def by_month(self, amounts: Floats) -> list[tuple[str, float]] | None:
+        """None without timestamps."""
+        if self.horizon.timeline.start is None:
+            return None
+        return list(zip(self._months, np.add.reduceat(amounts, list(self._months.values())).tolist(), strict=True))
+
+    @cached_property
+    def _months(self) -> dict[str, int]:
+        return months(self.horizon.timeline)
 
 
-def _total(amounts: Floats) -> float:
+def figures_of(request: JobRequest, ledger: Ledger) -> dict[str, Any]:
+    """The result's figures of money and energy, by name."""
+    problem, schedule, limits, capacity = (
+        ledger.problem,
+        ledger.schedule,
+        ledger.horizon.storage,
+        request.storage.capacity_mwh,
+    )
+    profit, delivered, monthly = (
+        total(ledger.profit),
+        total(schedule.discharge * problem.hours),
+        ledger.by_month(ledger.profit),
+    )
+    sales, purchases = ledger.total("sales"), 0.0 - ledger.total("purchases")
+    return {
+        "revenue": sales + ledger.total("premium"),
+        "charging_cost": purchases,
+        "fees": 0.0 - ledger.total("fees") - ledger.total("peaks"),
+        "wear_cost": 0.0 - ledger.total("wear"),
+        "final_energy_value": ledger.credit,
+        "reserve_revenue": ledger.total("reserves"),
+        "charged_mwh": total(schedule.charge * problem.hours),
+        "discharged_mwh": delivered,
+        "cycles": delivered / problem.discharge_efficiency / capacity,
+        "average_buy_price": ratio(purchases, total(ledger.bought)),
+        "average_sell_price": ratio(sales, total(ledger.sold)),
+        "profit_per_mw": ratio(profit, float(max(limits.max_charge.max(), limits.max_discharge.max()))),
+        "profit_per_mwh": profit / capacity,
+        "currency": ledger.horizon.currency,
+        "monthly_profit": monthly and [MonthProfit(month=month, profit=amount) for month, amount in monthly],
+        "reserves": [_reserve(ledger, number) for number in range(len(ledger.horizon.reserves))],
+    }
+
+
+def _reserve(ledger: Ledger, number: int) -> ReserveResult:
+    pay, hours = ledger.reserve_pay[number], ledger.problem.hours
+    monthly = ledger.by_month(pay)
+    return ReserveResult(
+        name=ledger.horizon.reserves[number].name,
+        revenue=total(pay),
+        average_mw=total(ledger.schedule.reserve[number] * hours) / total(hours),
+        monthly_revenue=None
+        if monthly is None
+        else [MonthRevenue(month=month, revenue=amount) for month, amount in monthly],
+    )
+
+
+def schedule_table(ledger: Ledger) -> Table:
+    horizon, schedule = ledger.horizon, ledger.schedule
+    solved = {"charge_mw": schedule.charge, "discharge_mw": schedule.discharge, "energy_mwh": schedule.energy}
+    if site := horizon.site:
+        solved |= {"generation_mw": schedule.generation, "curtailed_mw": site.generation - schedule.generation}
+        solved |= {"import_mw": schedule.imports, "export_mw": schedule.exports}
+    solved |= {f"reserve_{each.name}_mw": sold for each, sold in zip(horizon.reserves, schedule.reserve, strict=True)}
+    return Table(schedule_inputs(horizon) | solved | {"profit": ledger.profit})
+
+
+def total(amounts: Floats) -> float:
     return float(amounts.sum()) + 0.0
 
 
-def _ratio(amount: float, per: float) -> float | None:
+def ratio(amount: float, per: float) -> float | None:
     return amount / per if per > 0 and np.isfinite(amount / per) else None
-
-
-def _by_month(timeline: Timeline, profit: Floats) -> list[MonthProfit] | None:
-    if timeline.start is None:
-        return None
-    firsts = months(timeline)
-    sums = np.add.reduceat(profit, list(firsts.values())).tolist()
-    return [MonthProfit(month=month, profit=total) for month, total in zip(firsts, sums, strict=True)]

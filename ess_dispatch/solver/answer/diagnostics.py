@@ -5,7 +5,7 @@ import pyarrow as pa
 
 from ess_dispatch.schema.result import Stage
 from ess_dispatch.solver.answer.inputs import kappa_columns
-from ess_dispatch.solver.method.cycling import cycling, headroom
+from ess_dispatch.solver.method.cycling import both_ways, cycling, headroom
 from ess_dispatch.solver.method.two_stage import Step
 from ess_dispatch.solver.problem.problem import Problem
 from ess_dispatch.table import Table
@@ -33,14 +33,17 @@ def diagnose(problem: Problem, step: Step, objective: float) -> tuple[Stage, Tab
         "z_max_mw": z_max,
         "scd": scd,
         "binary": step.binary,
-        "gap": np.where(problem.negative, -problem.kappa * z_max * problem.hours, 0.0),
+        "gap": np.where(problem.negative, np.maximum(-problem.kappa, 0.0) * z_max * problem.hours, 0.0),
         "case": pa.DictionaryArray.from_arrays(case, pa.array(CASES)),
     }
+    if problem.site:
+        columns |= {"import_mw": dispatch.imports + 0.0, "export_mw": dispatch.exports + 0.0}
     stage = Stage(
         name=step.name,
         objective=objective,
         seconds=step.seconds,
         binaries=int(np.count_nonzero(step.binary)),
         scd_periods=int(np.count_nonzero(scd)),
+        two_way_periods=int(np.count_nonzero(both_ways(problem, dispatch))),
     )
     return stage, Table(kappa_columns(problem) | columns)

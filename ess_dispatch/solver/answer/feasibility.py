@@ -1,47 +1,82 @@
 """Decide whether any schedule can meet a request, and if none can, say where and why."""
 
 from bisect import bisect_left
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from operator import attrgetter
 
 import numpy as np
 
-from ess_dispatch.clock import from_micros, iso
+from ess_dispatch.clock import from_micros, zone
 from ess_dispatch.errors import Infeasible, JobFailed
-from ess_dispatch.schema.request import ROUNDING, Storage
-from ess_dispatch.series import Timeline
+from ess_dispatch.horizon.values import Horizon, SiteValues
+from ess_dispatch.schema.request import ROUNDING, JobRequest
 from ess_dispatch.solver.method.engine import Effort
-from ess_dispatch.solver.problem.build import final_range
+from ess_dispatch.solver.problem.build import discharge_limit, final_range
 from ess_dispatch.solver.problem.problem import Problem
 from ess_dispatch.solver.problem.reach import reachable, within_reach
 
 
-def feasible(problem: Problem, storage: Storage, timeline: Timeline) -> Problem:
+def feasible(problem: Problem, request: JobRequest, horizon: Horizon) -> Problem:
     """`problem`, fit for an engine. Raises Infeasible if its power and energy limits cannot be met."""
     lowest, highest = reachable(problem)
-    rounding = ROUNDING * problem.capacity
+    rounding, words = ROUNDING * problem.capacity, _Words(problem, request, horizon)
     unmet = lowest > highest + rounding
-    if not unmet.any():
+    t = int(unmet.argmax()) if unmet.any() else len(problem)
+    if horizon.site:
+        _check_connection(words, horizon.site, t)
+    if t == len(problem):
         return within_reach(problem, lowest, highest)
 
-    t = int(unmet.argmax())
-    floor, ceiling = _floor(problem, storage, t), _ceiling(problem, storage, t)
     if problem.min_energy[t] > problem.max_energy[t] + rounding:
-        reason = f"{floor}, but {ceiling}"
+        reason = f"{words.floor(t)}, but {words.ceiling(t)}"
     elif problem.min_energy[t] > highest[t] + rounding:
-        reason = f"the store can hold at most {_mwh(highest[t])}, but {floor}"
+        reason = f"the store can hold at most {words.energy(highest[t])}, but {words.floor(t)}"
+        if problem.max_rise[t] < 0:
+            lacking = words.energy(problem.min_energy[t] - highest[t])
+            reason = f"the store is {lacking} short of serving the load beyond {words.limit('site.max_import_mw', t)}"
+            reason += f", as {words.floor(t)}" * bool(problem.min_energy[t])
+        else:
+            reason += words.held_back(t, charging=True)
+    elif problem.max_fall[t] < 0:
+        lacking = words.energy(lowest[t] - problem.max_energy[t])
+        reason = f"the store lacks {lacking} of room for the surplus beyond {words.limit('site.max_export_mw', t)}"
+        reason += f", as {words.ceiling(t)}"
     else:
-        reason = f"the store cannot get below {_mwh(lowest[t])}, but {ceiling}"
-    raise Infeasible(f"{_when(timeline, t)} {reason}")
+        reason = f"the store cannot get below {words.energy(lowest[t])}, but {words.ceiling(t)}"
+        reason += words.held_back(t, charging=False)
+    raise Infeasible(f"by the end of {words.period(t, t + 1)} {reason}")
 
 
-def blame_cycle_limits(problem: Problem, storage: Storage, timeline: Timeline, effort: Effort) -> JobFailed:
+def _check_connection(words: "_Words", site: SiteValues, last: int) -> None:
+    """Raise Infeasible for the first period up to `last` in which no power of the battery will suit the meter."""
+    limits = words.horizon.storage
+    least_generation = 0.0 if site.curtailable else site.generation
+    deficit = site.load - site.generation - discharge_limit(site, limits.max_discharge)
+    surplus = least_generation - site.load - limits.max_charge
+    if not site.grid_charging:
+        surplus = np.maximum(surplus, -site.load)
+    rounding = ROUNDING * (np.abs(site.load) + site.generation)
+    short, over = deficit > site.max_import + rounding, surplus > site.max_export + rounding
+    if (short | over)[: last + 1].any():
+        t = int((short | over).argmax())
+        field, flow, verb = (
+            ("site.max_import_mw", deficit, "import") if short[t] else ("site.max_export_mw", surplus, "export")
+        )
+        raise Infeasible(
+            f"in {words.period(t, t)} the site must {verb} at least {words.request.amount(field, float(flow[t]))} "
+            f"whatever the battery does, which is more than {words.limit(field, t)}"
+        )
+
+
+def blame_cycle_limits(problem: Problem, request: JobRequest, horizon: Horizon, effort: Effort) -> JobFailed:
     """The error for a problem that passed `feasible` but whose LP has no solution.
 
     A cycle limit only holds back discharging, so the first limit that it keeps out of reach is a ceiling that
-    drops. Those are bisected, with one LP each.
+    drops, or one of a site's that forces the battery to move. Those are bisected, with one LP each.
     """
     before = np.concatenate([[problem.initial_energy], problem.max_energy[:-1]])
-    drops = np.flatnonzero(problem.max_energy < problem.retention * before).tolist()
+    forced = (problem.max_rise < 0) | (problem.max_fall < 0)
+    drops = np.flatnonzero(forced | (problem.max_energy < problem.retention * before)).tolist()
 
     first = bisect_left(drops, True, key=lambda t: _unmet_by(problem, t, effort))
     if first == len(drops):
@@ -49,11 +84,15 @@ def blame_cycle_limits(problem: Problem, storage: Storage, timeline: Timeline, e
     t = drops[first]
     alone = (replace(problem, cycle_limits=(limit,)) for limit in problem.cycle_limits)
     culprit = next((each for each in alone if _unmet_by(each, t, effort)), problem)
+    storage, words = request.storage, _Words(problem, request, horizon)
     limits = " and ".join(f"storage.{each.field} ({getattr(storage, each.field):g})" for each in culprit.cycle_limits)
-    return Infeasible(
-        f"{_when(timeline, t)} the store cannot get below {_mwh(_least_stored(culprit, t, effort))} within {limits}, "
-        f"but {_ceiling(problem, storage, t)}; only the cycle limit makes this impossible"
-    )
+    try:
+        least = _least_stored(culprit, t, effort)
+        reason = f"the store cannot get below {words.energy(least)} within {limits}, but {words.ceiling(t)}"
+    except Infeasible:
+        field = "site.max_import_mw" if problem.max_rise[t] < 0 else "site.max_export_mw"
+        reason = f"the battery cannot keep the site to {words.limit(field, t)} within {limits}"
+    return Infeasible(f"by the end of {words.period(t, t + 1)} {reason}; only the cycle limit makes this impossible")
 
 
 def _unmet_by(problem: Problem, t: int, effort: Effort) -> bool:
@@ -68,35 +107,73 @@ def _least_stored(problem: Problem, t: int, effort: Effort) -> float:
     """The least that can be stored after period `t`, keeping the cycle limits and every earlier limit."""
     from ess_dispatch.solver.highs.engine import HighsEngine
 
-    head = problem.cut(0, t + 1, problem.initial_energy)
-    free = np.zeros(t + 1)
-    ceilings = np.append(head.max_energy[:-1], problem.capacity)
-    head = replace(head, charge_cost=free, discharge_cost=free, max_energy=ceilings, final_value=-1.0)
+    head = problem.cut(0, t + 1, problem.initial_energy).unpriced()
+    head = replace(head, max_energy=np.append(head.max_energy[:-1], problem.capacity), final_value=-1.0)
     return float(HighsEngine(head).solve_relaxed(effort).dispatch.energy[-1])
 
 
-def _when(timeline: Timeline, t: int) -> str:
-    time = f" ({iso(from_micros(timeline.edges[t + 1]))})" if timeline.start else ""
-    return f"by the end of period {t + 1}{time}"
+@dataclass(frozen=True)
+class _Words:
+    """Names fields and amounts as the user spelt them, and times on the market's clock."""
 
+    problem: Problem
+    request: JobRequest
+    horizon: Horizon
 
-def _floor(problem: Problem, storage: Storage, t: int) -> str:
-    by_end_rule = t == len(problem) - 1 and final_range(storage)[0] >= problem.min_energy[t]
-    return f"{_field(storage, 'min_energy_mwh', t, by_end_rule)} requires at least {_mwh(problem.min_energy[t])}"
+    def period(self, t: int, edge: int) -> str:
+        timeline = self.horizon.timeline
+        if not timeline.start:
+            return f"period {t + 1}"
+        time = from_micros(timeline.edges[edge]).astimezone(zone(timeline.timezone)).isoformat()
+        return f"period {t + 1} ({time.replace('+00:00', 'Z') if timeline.timezone == 'UTC' else time})"
 
+    def energy(self, energy: float) -> str:
+        return self.request.amount("storage.capacity_mwh", float(energy) + 0.0, digits=10)
 
-def _ceiling(problem: Problem, storage: Storage, t: int) -> str:
-    by_end_rule = t == len(problem) - 1 and final_range(storage)[1] <= problem.max_energy[t]
-    return f"{_field(storage, 'max_energy_mwh', t, by_end_rule)} allows at most {_mwh(problem.max_energy[t])}"
+    def floor(self, t: int) -> str:
+        least = self.problem.min_energy[t]
+        field = self._energy_field("storage.min_energy_mwh", t, self._end(t)[0] >= least)
+        return f"{field} requires at least {self.energy(least)}"
 
+    def ceiling(self, t: int) -> str:
+        most = self.problem.max_energy[t]
+        field = self._energy_field("storage.max_energy_mwh", t, self._end(t)[1] <= most)
+        return f"{field} allows at most {self.energy(most)}"
 
-def _field(storage: Storage, name: str, t: int, by_end_rule: bool) -> str:
-    if not by_end_rule:
-        return f"storage.{name}[{t}]" if isinstance(getattr(storage, name), list) else f"storage.{name}"
-    if storage.final_energy_mwh == "initial":
-        return 'storage.final_energy_mwh ("initial", the default; "free" lifts it)'
-    return "storage.final_energy_mwh"
+    def limit(self, path: str, t: int) -> str:
+        """One of the connection's two limits, with its value."""
+        value = getattr(self.horizon.site, path.removeprefix("site.").removesuffix("_mw"))[t]
+        return f"{self._field(path, t)} ({self.request.amount(path, float(value))})"
 
+    def held_back(self, t: int, charging: bool) -> str:
+        """The site's rules that kept the battery from its full power in that direction, up to period `t`."""
+        site, limits, problem = self.horizon.site, self.horizon.storage, self.problem
+        allowed, rated = (
+            (problem.max_charge, limits.max_charge) if charging else (problem.max_discharge, limits.max_discharge)
+        )
+        if not site or (allowed == rated)[: t + 1].all():
+            return ""
+        rules = {"max_import_mw": np.isfinite(site.max_import).any(), "grid_charging": not site.grid_charging}
+        if not charging:
+            rules = {"max_export_mw": np.isfinite(site.max_export).any(), "storage_export": not site.storage_export}
+        names = " and ".join(self.request.spelt(f"site.{name}") for name, applies in rules.items() if applies)
+        return f"; {'charging' if charging else 'discharging'} is held back by {names}"
 
-def _mwh(energy: float) -> str:
-    return f"{energy + 0.0:.10g} MWh"
+    def _end(self, t: int) -> tuple[float, float]:
+        is_last = t == len(self.problem) - 1
+        return final_range(self.request.storage, self.problem.initial_energy) if is_last else (-np.inf, np.inf)
+
+    def _field(self, path: str, t: int) -> str:
+        """With the entry's number, where the field is a list with one for each period."""
+        value = attrgetter(path)(self.request)
+        return self.request.spelt(path) + f"[{t}]" * (isinstance(value, list) and len(value) == len(self.problem))
+
+    def _energy_field(self, path: str, t: int, by_end_rule: bool) -> str:
+        if not by_end_rule:
+            return self._field(path, t)
+        name = self.request.spelt("storage.final_energy_mwh")
+        return (
+            f'{name} ("initial", the default; "free" lifts it)'
+            if self.request.storage.final_energy_mwh == "initial"
+            else name
+        )

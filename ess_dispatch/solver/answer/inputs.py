@@ -13,13 +13,14 @@ from ess_dispatch.table import start_column
 
 def schedule_inputs(horizon: Horizon) -> dict[str, Any]:
     """The schedule's leading columns."""
+    site = {"load_mw": horizon.site.load + 0.0} if horizon.site else {}
     return {
         "period": np.arange(1, len(horizon.timeline) + 1),
         "start": start_column(horizon.timeline),
         "hours": horizon.timeline.hours,
         "buy_price": horizon.buy_price + 0.0,  # adding 0 turns −0.0 into 0.0
         "sell_price": horizon.sell_price + 0.0,
-    }
+    } | site
 
 
 def diagnostic_inputs(request: JobRequest, horizon: Horizon) -> dict[str, Any]:

@@ -1,19 +1,20 @@
 """Plan a window, keep its first part, and move on."""
 
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from ess_dispatch.errors import Infeasible, JobFailed
 from ess_dispatch.schema.result import BacktestResult, StageName
-from ess_dispatch.solver.backtest.windows import Lookahead, Window
-from ess_dispatch.solver.method.cycling import taken_out
-from ess_dispatch.solver.method.engine import Dispatch, Effort, out_of_time
+from ess_dispatch.solver.backtest.lookahead import Lookahead
+from ess_dispatch.solver.backtest.windows import Window
+from ess_dispatch.solver.method.engine import Dispatch, Effort
 from ess_dispatch.solver.method.proof import Proof
 from ess_dispatch.solver.method.two_stage import Stages, Step
 from ess_dispatch.solver.planner import Planner
+from ess_dispatch.solver.problem.columns import picked
 from ess_dispatch.solver.problem.problem import Problem
 
 STAGE_ORDER: tuple[StageName, ...] = ("lp", "partial_mip", "full_mip", "recovered")
@@ -26,6 +27,7 @@ class Rolled:
     steps: list[Step]
     windows: int
     windows_optimal: bool
+    hurried: int  # windows for which there was no time to plan
 
     def against(self, settled: Proof, foresight: Proof, mip_gap: float) -> BacktestResult:
         """The comparison with the best schedule known for the whole horizon."""
@@ -41,26 +43,25 @@ class Rolled:
 
 
 def roll(problem: Problem, windows: Sequence[Window], planner: Planner, effort: Effort) -> Rolled:
-    """Plan `windows` in turn at the prices of `problem`, carrying the stored energy and the used cycles forward."""
+    """Plan `windows` in turn at the prices of `problem`, carrying the energy, the cycles and the peaks forward."""
     lookahead, log = Lookahead(problem, effort), _Log(len(problem))
-    energy, optimal = problem.initial_energy, True
+    energy, optimal, hurried = problem.initial_energy, True, 0
     for done, window in enumerate(windows):
         effort.progress(done / len(windows))
         part = lookahead.problem(window, energy)
         # No window may search for so long that those after it get no time for their LP.
         search_deadline = time.monotonic() + effort.seconds_left / (len(windows) - done + 1)
-        stages = Stages(effort.mip_gap, effort.deadline, search_deadline, on_step=log.keeper(window))
+        steps: list[Step] = []
         try:
-            if effort.seconds_left <= 0:
-                raise out_of_time()
-            plan = planner.plan(part, stages)
+            plan = planner.plan(part, Stages(effort.mip_gap, effort.deadline, search_deadline, on_step=steps.append))
         except JobFailed as error:
             raise _in_window(error, done, len(windows)) from error
-        kept = window.commit - window.first
-        lookahead.commit(window, taken_out(part, plan.schedule)[:kept])
-        energy = float(plan.schedule.energy[kept - 1])
+        log.keep(window, steps)
+        lookahead.commit(window, part, plan.schedule)
+        energy = float(plan.schedule.energy[window.commit - window.first - 1])
         optimal &= plan.proof.gap <= effort.mip_gap
-    return Rolled(log.steps(), len(windows), optimal)
+        hurried += len(steps) == 1
+    return Rolled(log.steps(), len(windows), optimal, hurried)
 
 
 def _in_window(error: JobFailed, done: int, total: int) -> JobFailed:
@@ -76,28 +77,23 @@ class _Log:
     """Joins the windows' stages into one stage of each name."""
 
     def __init__(self, periods: int) -> None:
-        self._values = {name: np.zeros((3, periods)) for name in STAGE_ORDER}
+        self._periods = periods
+        self._dispatches: dict[StageName, Dispatch] = {}
         self._binary = {name: np.zeros(periods, dtype=np.bool_) for name in STAGE_ORDER}
         self._seconds: dict[StageName, float] = {}
 
-    def keeper(self, window: Window) -> Callable[[Step], None]:
-        kept, count = slice(window.first, window.commit), window.commit - window.first
-
-        def keep(step: Step) -> None:
-            dispatch = step.dispatch
-            values = dispatch.charge[:count], dispatch.discharge[:count], dispatch.energy[:count]
-            self._values[step.name][:, kept] = values
-            if step.name == "lp":
-                # Where a window needs no second stage, its LP stands for one.
-                self._values["partial_mip"][:, kept] = values
-            self._binary[step.name][kept] = step.binary[:count]
+    def keep(self, window: Window, steps: list[Step]) -> None:
+        """Where a window did without a stage, the one before stands for it, or else its first."""
+        count, ran, step = window.commit - window.first, {step.name: step for step in steps}, steps[0]
+        for name in STAGE_ORDER:
+            step = ran.get(name, step)
+            if name not in self._dispatches:
+                self._dispatches[name] = step.dispatch.blank(self._periods)
+            self._dispatches[name].write(window.first, picked(step.dispatch, slice(count)))
+        for step in steps:
+            self._binary[step.name][window.first : window.commit] = step.binary[:count]
             self._seconds[step.name] = self._seconds.get(step.name, 0.0) + step.seconds
 
-        return keep
-
     def steps(self) -> list[Step]:
-        return [
-            Step(name, Dispatch(*self._values[name]), self._binary[name], self._seconds[name])
-            for name in STAGE_ORDER
-            if name in self._seconds
-        ]
+        ran = [name for name in STAGE_ORDER if name in self._seconds]
+        return [Step(name, self._dispatches[name], self._binary[name], self._seconds[name]) for name in ran]

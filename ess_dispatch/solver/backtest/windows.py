@@ -1,20 +1,17 @@
-"""Cut a backtest's horizon into windows, each of which leaves every later limit within reach."""
+"""Cut a backtest's horizon into windows."""
 
-from dataclasses import dataclass, replace
+from bisect import bisect_right
+from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
-from ess_dispatch.arrays import Floats
+from ess_dispatch.arrays import Ints
 from ess_dispatch.clock import MINUTE_US
+from ess_dispatch.horizon.calendar import DAY_US, to_wall
+from ess_dispatch.horizon.values import Horizon
 from ess_dispatch.schema.request import ROUNDING, Backtest
 from ess_dispatch.series import Timeline
-from ess_dispatch.solver.method.cycling import recover, taken_out
-from ess_dispatch.solver.method.engine import Effort
-from ess_dispatch.solver.problem.problem import Problem
-from ess_dispatch.solver.problem.reach import corridor, reachable, within_reach
-
-# The most days of cycle budget that a window may count on for undoing what it leaves in the store.
-LONGEST_TAIL_DAYS = 14
 
 
 @dataclass(frozen=True)
@@ -26,99 +23,49 @@ class Window:
     stop: int
 
 
-def windows(backtest: Backtest, timeline: Timeline) -> list[Window]:
-    """Windows and commitments hold the whole periods that fit in their hours."""
-    edges = timeline.edges
-
-    def stops(hours: float) -> list[int]:
-        span = round(min(hours * 60 * MINUTE_US * (1 + ROUNDING), float(edges[-1] - edges[0]) + MINUTE_US))
-        fitting = np.searchsorted(edges, edges[:-1] + span, side="right") - 1
-        return list(np.maximum(fitting, np.arange(1, len(edges))).tolist())
-
-    commit, stop = stops(backtest.commit_hours or backtest.window_hours), stops(backtest.window_hours)
-    found, first = [], 0
+def windows(backtest: Backtest, horizon: Horizon) -> list[Window]:
+    """Windows and commitments hold the whole periods that fit in their hours, and whole blocks of any reserve."""
+    timeline, commit_hours = horizon.timeline, backtest.commit_hours or backtest.window_hours
+    commit_stop, window_stop = (_stops(timeline, hours) for hours in (commit_hours, backtest.window_hours))
+    before, after = _block_edges(horizon)
+    wall, found, first = _wall(timeline)[0].tolist(), list[Window](), 0
+    due, days = wall[0], _whole_days(timeline, commit_hours)
     while first < len(timeline):
-        found.append(Window(first, commit[first], stop[first]))
-        first = commit[first]
+        # Days are counted from the first window, so that no clock change can shift the time at which later ones start.
+        due = due + days if days and found else wall[first]
+        commit = max(before[commit_stop(first, due)], after[first + 1])
+        found.append(Window(first, commit, max(before[window_stop(first, due)], commit)))
+        first = commit
     return found
 
 
-class Lookahead:
-    """Makes each window's problem. It knows the limits beyond a window, but never uses the prices there.
-
-    Without cycle limits it is enough that a window ends inside the corridor. With them, how high it may end depends on
-    the budget that it leaves. So the window gets a tail of unpriced periods, long enough to empty the store in. The
-    tail ends where the `reserve`, the discharge that the limits force anyway, is enough for the rest of the horizon.
-    """
-
-    def __init__(self, problem: Problem, effort: Effort) -> None:
-        self._problem = problem
-        self._floor, self._ceiling = corridor(problem, problem.max_fall)
-        self._safe_ceiling, self._reserve = self._ceiling, np.zeros(len(problem))
-        if problem.cycle_limits:
-            self._reserve = _forced_discharge(problem, effort)
-            self._safe_ceiling = corridor(problem, self._reserve)[1]
-        self._fallen = np.concatenate([[0], np.cumsum(problem.max_fall)])
-        # What each budget has left once the committed periods and the whole reserve beyond them are taken off.
-        self._spare = [limit.budget_mwh - limit.used(self._reserve) for limit in problem.cycle_limits]
-        self._last_reserved = int(np.flatnonzero(self._reserve).max(initial=-1))
-        self._stop = 0
-
-    def problem(self, window: Window, energy: float) -> Problem:
-        """The problem of `window`, entered with `energy`. Ask for the windows in order."""
-        # The last plan shows that its own end can be met, so no later one may have to arrive sooner.
-        stop = self._stop = max(self._stop, self._tail_stop(window.stop))
-        whole = replace(
-            self._problem,
-            min_energy=self._floor,
-            max_energy=self._ceiling,
-            cycle_limits=tuple(
-                replace(limit, budget_mwh=spare)
-                for limit, spare in zip(self._problem.cycle_limits, self._spare, strict=True)
-            ),
-        )
-        part = whole.cut(window.first, stop, energy)
-        priced, reserve = np.arange(window.first, stop) < window.stop, self._reserve[window.first : stop]
-        part = replace(
-            part,
-            charge_cost=part.charge_cost * priced,
-            discharge_cost=part.discharge_cost * priced,
-            max_energy=np.append(part.max_energy[:-1], self._safe_ceiling[stop - 1]),
-            final_value=part.final_value if priced[-1] else 0.0,
-            cycle_limits=tuple(
-                replace(limit, budget_mwh=np.maximum(limit.budget_mwh + limit.used(reserve), 0))
-                for limit in part.cycle_limits
-            ),
-        )
-        return within_reach(part, *reachable(part))
-
-    def commit(self, window: Window, taken_mwh: Floats) -> None:
-        """Count the committed periods' discharge against the budgets, in place of their reserve."""
-        kept = slice(window.first, window.commit)
-        for limit, spare in zip(self._problem.cycle_limits, self._spare, strict=True):
-            np.subtract.at(spare, limit.group[kept], taken_mwh - self._reserve[kept])
-
-    def _tail_stop(self, stop: int) -> int:
-        problem = self._problem
-        if stop > self._last_reserved and self._safe_ceiling[stop - 1] >= self._ceiling[stop - 1]:
-            return stop
-        tail_stop = int(np.searchsorted(self._fallen, self._fallen[stop] + problem.capacity))
-        for limit in problem.cycle_limits:
-            if len(limit.budget_mwh) > 1:
-                today = limit.group[stop - 1]
-                ahead = np.cumsum(limit.budget_mwh[today + 1 : today + LONGEST_TAIL_DAYS])
-                last_day = today + 1 + np.searchsorted(ahead, problem.capacity)
-                tail_stop = max(tail_stop, int(np.searchsorted(limit.group, last_day, side="right")))
-        return min(max(tail_stop, stop), len(problem))
+def _whole_days(timeline: Timeline, hours: float) -> int:
+    """`hours` in microseconds if they are days on the market's clock, and else 0."""
+    return int(hours // 24) * DAY_US if timeline.start and hours % 24 == 0 else 0
 
 
-def _forced_discharge(problem: Problem, effort: Effort) -> Floats:
-    """The MWh taken out in each period by a schedule that takes as little as it can, and that as early as it can."""
-    free = np.zeros(len(problem))
-    lowest, highest = reachable(replace(problem, max_discharge=free))
-    if (lowest <= highest + ROUNDING * problem.capacity).all():
-        return free
-    from ess_dispatch.solver.highs.engine import HighsEngine
+def _wall(timeline: Timeline) -> tuple[Ints, Ints]:
+    """The clock at each edge: as the period after it starts, and at its earliest, which differs where it changes."""
+    wall = to_wall(timeline.edges, timeline.timezone) if timeline.start else timeline.edges
+    return wall, np.maximum.accumulate(np.minimum(wall, np.append(wall[0], wall[:-1] + np.diff(timeline.edges))))
 
-    thrifty = replace(problem, charge_cost=free, discharge_cost=np.linspace(1, 1.001, len(problem)), final_value=0.0)
-    return taken_out(problem, recover(problem, HighsEngine(thrifty).solve_relaxed(effort).dispatch))
+
+def _stops(timeline: Timeline, hours: float) -> Callable[[int, int], int]:
+    """From a window's first period and the time on the clock at which it is due, to the edge that `hours` reach."""
+    edges = timeline.edges
+    if days := _whole_days(timeline, hours):
+        clock = _wall(timeline)[1].tolist()
+        return lambda first, due: max(bisect_right(clock, due + days) - 1, 0)
+    span = round(min(hours * 60 * MINUTE_US * (1 + ROUNDING), float(edges[-1] - edges[0]) + MINUTE_US))
+    fitting: list[int] = (np.searchsorted(edges, edges[:-1] + span, side="right") - 1).tolist()
+    return lambda first, due: fitting[first]
+
+
+def _block_edges(horizon: Horizon) -> tuple[list[int], list[int]]:
+    """For each edge, the nearest at or before it, and at or after it, that lies inside no reserve's block."""
+    edge = np.arange(len(horizon.timeline) + 1)
+    inside = np.zeros(len(edge), dtype=np.bool_)
+    for product in horizon.reserves:
+        inside[1:-1] |= np.diff(product.block) == 0
+    before = np.maximum.accumulate(np.where(inside, 0, edge))
+    return before.tolist(), np.minimum.accumulate(np.where(inside, edge[-1], edge)[::-1])[::-1].tolist()

@@ -5,13 +5,18 @@ from dataclasses import replace
 
 import numpy as np
 
+from ess_dispatch.arrays import Floats, Ints
+from ess_dispatch.solver.dp import duals, supply
+from ess_dispatch.solver.dp.costs import Costs, cost_table
 from ess_dispatch.solver.dp.exact import largest_budget, run_pass
-from ess_dispatch.solver.dp.periods import Moves, period_table
+from ess_dispatch.solver.dp.periods import Moves, Periods, meter_table, period_table, set_prices
+from ess_dispatch.solver.dp.pieces import PIECE, Pieces
 from ess_dispatch.solver.dp.relaxed import relaxed_moves
-from ess_dispatch.solver.method.cycling import headroom
+from ess_dispatch.solver.method.cycling import CYCLING_TOLERANCE, one_flow, with_flows
 from ess_dispatch.solver.method.engine import Dispatch, Effort, Outcome
 from ess_dispatch.solver.method.proof import cost, prove
 from ess_dispatch.solver.problem.problem import Problem
+from ess_dispatch.solver.problem.site import Site
 
 # Pieces allowed in the cost-to-go in the first pass, and the factor by which each further pass raises that.
 FIRST_BUDGET = 2048
@@ -21,47 +26,91 @@ _PASS_SHARE = 0.9
 
 
 class DpEngine:
-    """Solves a problem without its cycle limits."""
+    """Solves a problem whose periods are tied by the stored energy alone: no cycle limit, peak or reserve."""
 
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
-        self._periods = period_table(problem)
+        self.periods: Periods = period_table(problem)
+        self._meters = meter_table(problem)
+        self._efficiencies = problem.charge_efficiency, problem.discharge_efficiency
         self._relaxed_optimum = -math.inf
+        self.libraries = {"numba"}
+        self.extra_cycle_values: dict[str, float] = {}
+
+    def reprice(self, problem: Problem) -> "DpEngine":
+        """Go on with a problem that differs from the last one in its prices and its cap alone."""
+        if problem.site is not self._problem.site:
+            self._meters = meter_table(problem)
+        self._problem, self._relaxed_optimum = problem, -math.inf
+        set_prices(self.periods, problem)
+        return self
 
     def solve_relaxed(self, effort: Effort) -> Outcome:
         problem = self._problem
-        plain = self._one_flow(relaxed_moves(problem, self._periods, effort))
-        cycling = headroom(problem, plain) * problem.negative
-        dispatch = Dispatch(plain.charge + cycling, plain.discharge + problem.efficiency * cycling, plain.energy)
+        self._convex = self.costs(relaxed=True)
+        self._moves = relaxed_moves(self.periods, self._convex, problem.final_value, effort)
+        dispatch = self._dispatch(self._moves, relaxed=True)
         self._relaxed_optimum = cost(problem, dispatch)
         return Outcome(dispatch, self._relaxed_optimum)
 
     def solve_exact(self, start: Dispatch, effort: Effort) -> Outcome:
-        problem = self._problem
-        best, bound = start, self._relaxed_optimum
+        problem, costs = self._problem, self.costs(relaxed=False)
+        best, bound, resting = start, self._relaxed_optimum, self._resting_cost()
         largest = largest_budget(len(problem))
         budget, done = min(FIRST_BUDGET, largest), 0.0
         while True:
             share = _PASS_SHARE * (1 - done)
-            found = run_pass(self._periods, problem.final_value, budget, _part_of(effort, done, share))
-            bound = max(bound, found.lower_bound - problem.final_value * float(problem.idle_energy[-1]))
+            found = run_pass(self.periods, costs, problem.final_value, budget, _part_of(effort, done, share))
+            bound = max(bound, found.lower_bound + resting)
             if found.moves is None:
                 break
-            best = min(self._one_flow(found.moves), best, key=lambda dispatch: cost(problem, dispatch))
+            best = min(self._dispatch(found.moves, relaxed=False), best, key=lambda dispatch: cost(problem, dispatch))
             if not found.thinned or budget == largest or prove(problem, best, bound).gap <= effort.mip_gap:
                 break
             budget, done = min(BUDGET_GROWTH * budget, largest), done + share
         return Outcome(best, bound)
 
-    def _one_flow(self, moves: Moves) -> Dispatch:
-        """The paper's complementary action for each Δe."""
+    def costs(self, relaxed: bool) -> Costs:
+        return cost_table(self.periods, self._meters, self._efficiencies, relaxed)
+
+    def energy_prices(self) -> Floats:
+        """What a MWh more in the store is worth in each period, to the LP that was solved last."""
+        problem, tolerance = self._problem, CYCLING_TOLERANCE * min(self._problem.energy_unit, self._problem.capacity)
+        level = self._moves["level"]
+        empty = level <= problem.min_energy - problem.idle_energy + tolerance
+        full = level >= problem.max_energy - problem.idle_energy - tolerance
+        prices, work = np.empty((2, len(problem)))
+        duals.energy_prices(
+            self.periods, *self._convex, self._moves, empty, full, problem.final_value, tolerance, prices, work
+        )
+        return prices
+
+    def period_floors(self, energy_prices: Floats) -> tuple[Floats, Floats]:
+        """On a site, the least of each period's cost less its Δe at these prices, and the worth of a higher cap."""
+        floors, cap_prices = np.empty((2, len(energy_prices)))
+        duals.period_floors(self.periods, self._meters, self._efficiencies, energy_prices, floors, cap_prices)
+        return floors, cap_prices
+
+    def supplies(self, periods: Ints) -> Pieces:
+        """On a site, the LP's cost of an hour over the battery's net power: a row of pieces for each of `periods`."""
+        pieces = np.zeros((len(periods), supply.CONVEX_PIECES), PIECE)
+        supply.relaxed_supplies(self.periods, self._meters, periods, supply.room(), pieces)
+        return pieces
+
+    def _resting_cost(self) -> float:
         problem = self._problem
-        power = moves["change"] / problem.hours
-        charge = np.minimum(np.maximum(power, 0.0) / problem.charge_efficiency, problem.max_charge)
-        discharge = np.minimum(np.maximum(0.0 - power, 0.0) * problem.discharge_efficiency, problem.max_discharge)
-        energy = problem.idle_energy + moves["level"]
-        energy = np.minimum(np.maximum(energy, problem.min_energy), problem.max_energy)
-        return Dispatch(charge, discharge, energy)
+        if not (site := problem.site):
+            return -problem.final_value * float(problem.idle_energy[-1])
+        return cost(problem, with_flows(problem, site.min_charge, site.min_discharge, problem.idle_energy))
+
+    def _dispatch(self, moves: Moves, relaxed: bool) -> Dispatch:
+        problem = self._problem
+        charge, discharge = one_flow(problem, moves["change"])
+        if relaxed:
+            cycling = moves["waste"] / (problem.hours * problem.charge_efficiency)
+            charge, discharge = charge + cycling, discharge + problem.efficiency * cycling
+        energy = np.minimum(np.maximum(problem.idle_energy + moves["level"], problem.min_energy), problem.max_energy)
+        return with_flows(problem, charge, discharge, energy, shared=relaxed)
 
 
 def _part_of(effort: Effort, done: float, share: float) -> Effort:
@@ -69,8 +118,11 @@ def _part_of(effort: Effort, done: float, share: float) -> Effort:
 
 
 def warm_up() -> None:
-    """Compiles every kernel, or loads it from the cache, by solving one period."""
-    one = np.ones(1)
-    engine = DpEngine(Problem(one, one, one, one, one, 0 * one, one, one, 1.0, 1.0, capacity=1.0, initial_energy=0.0))
+    """Compiles every kernel, or loads it from the cache, by solving two periods."""
+    one = np.ones(2)
+    site = Site(*[one] * 12)
+    engine = DpEngine(Problem(one, one, one, one, one, 0 * one, one, one, 1.0, 1.0, 1.0, 0.0, site=site))
     effort = Effort(mip_gap=0.0, deadline=math.inf)
     engine.solve_exact(engine.solve_relaxed(effort).dispatch, effort)
+    engine.period_floors(engine.energy_prices())
+    engine.supplies(np.arange(2))

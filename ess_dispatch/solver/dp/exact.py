@@ -11,9 +11,10 @@ import numpy as np
 
 from ess_dispatch.arrays import Ints
 from ess_dispatch.solver.dp.compiling import kernel
+from ess_dispatch.solver.dp.costs import Corners, Costs
 from ess_dispatch.solver.dp.periods import MOVE, Moves, Periods
 from ess_dispatch.solver.dp.pieces import PIECE, Pieces
-from ess_dispatch.solver.dp.step import LISTS, MOST_GROWTH, step_back, subtract_minimum
+from ess_dispatch.solver.dp.step import step_back, subtract_minimum
 from ess_dispatch.solver.dp.thinning import thin
 from ess_dispatch.solver.dp.walk import note_undecided, walk
 from ess_dispatch.solver.method.engine import Effort
@@ -24,6 +25,8 @@ _PERIOD_WORK = 20
 NOTE_BYTES = 256 * 2**20
 CHECKPOINT_BYTES = 256 * 2**20
 _LEAST_ROOM = 256
+# A step works in rows this many times as long as the function. If that is too short, it is tried with longer ones.
+FIRST_GROWTH = 32
 MOST_PIECES = 2**17
 _SWEEP_SHARE = 0.8
 
@@ -55,8 +58,11 @@ def largest_budget(length: int) -> int:
     return min(MOST_PIECES, math.isqrt(CHECKPOINT_BYTES // PIECE.itemsize * CHUNK_WORK // length))
 
 
-def run_pass(periods: Periods, final_value: float, budget: int, effort: Effort) -> Pass:
-    """Solves with at most `budget` pieces in the cost-to-go. Unless it had to be thinned, the bound is the optimum."""
+def run_pass(periods: Periods, costs: Costs, final_value: float, budget: int, effort: Effort) -> Pass:
+    """Solves with at most `budget` pieces in the cost-to-go. Unless it had to be thinned, the bound is the optimum.
+
+    The bound is counted from the cost of resting in every period.
+    """
     length = len(periods) - 1
     low, high = periods["low"][-1], periods["high"][-1]
     function = np.array([(low, high, -final_value, min(-final_value * low, -final_value * high))], PIECE)
@@ -65,7 +71,7 @@ def run_pass(periods: Periods, final_value: float, budget: int, effort: Effort) 
     while stop > 0:
         if effort.seconds_left <= 0:
             return Pass(-math.inf, None, thinned=False)
-        chunk, notes, function = _sweep_chunk(periods, stop, function, budget)
+        chunk, notes, function = _sweep_chunk(periods, costs, stop, function, budget)
         spare_bytes -= notes.nbytes
         chunks.append(replace(chunk, notes=notes) if spare_bytes >= 0 else chunk)
         stop = chunk.first
@@ -73,10 +79,10 @@ def run_pass(periods: Periods, final_value: float, budget: int, effort: Effort) 
     # One energy is feasible before the first period, so all that is left of the function is its minimum: 0.
     bound = math.fsum(chunk.cost for chunk in chunks)
     thinned = any(chunk.thinned for chunk in chunks)
-    return Pass(bound, _walk_chunks(periods, chunks, budget, effort), thinned)
+    return Pass(bound, _walk_chunks(periods, costs, chunks, budget, effort), thinned)
 
 
-def _walk_chunks(periods: Periods, chunks: list[_Chunk], budget: int, effort: Effort) -> Moves | None:
+def _walk_chunks(periods: Periods, costs: Costs, chunks: list[_Chunk], budget: int, effort: Effort) -> Moves | None:
     moves = np.empty(len(periods) - 1, MOVE)
     while chunks:
         chunk = chunks.pop()
@@ -84,55 +90,62 @@ def _walk_chunks(periods: Periods, chunks: list[_Chunk], budget: int, effort: Ef
         if notes is None:
             if effort.seconds_left <= 0:
                 return None
-            _, notes, _ = _sweep_chunk(periods, chunk.stop, chunk.checkpoint, budget)
-        walk(periods, chunk.first, chunk.stop, notes, chunk.marks, moves)
+            _, notes, _ = _sweep_chunk(periods, costs, chunk.stop, chunk.checkpoint, budget)
+        walk(periods, *costs, chunk.first, chunk.stop, notes, chunk.marks, moves)
         effort.progress(_SWEEP_SHARE + (1 - _SWEEP_SHARE) * chunk.stop / len(moves))
     return moves
 
 
-def _sweep_chunk(periods: Periods, stop: int, checkpoint: Pieces, budget: int) -> tuple[_Chunk, Pieces, Pieces]:
+def _sweep_chunk(
+    periods: Periods, costs: Costs, stop: int, checkpoint: Pieces, budget: int
+) -> tuple[_Chunk, Pieces, Pieces]:
     """The chunk that ends at `stop`, its notes, and the function before it. The same arguments give the same chunk."""
     room = min(budget, max(_LEAST_ROOM, 2 * len(checkpoint)))
     # These are sized for the worst case. Pages that are never written take no memory.
-    lists = np.empty((LISTS, room + 2), PIECE)
-    merged = np.empty((3, MOST_GROWTH * (room + 1)), PIECE)
     notes = np.empty(min(stop * room, CHUNK_WORK + room), PIECE)
     marks = np.empty(min(stop, CHUNK_WORK // _PERIOD_WORK + 1) + 1, np.int64)
-    first, count, cost, thinned = _sweep(
-        periods, stop, checkpoint, budget, room, CHUNK_WORK, lists, merged, notes, marks
-    )
+    count, growth = 0, FIRST_GROWTH
+    while count == 0:
+        rows = np.empty((4, growth * (room + 2)), PIECE)
+        first, count, cost, thinned = sweep(
+            periods, *costs, stop, checkpoint, budget, room, CHUNK_WORK, rows, notes, marks
+        )
+        growth *= 4
     marks = marks[: stop - first + 1]
     # A slice would hold on to the whole block, and many chunks of that could exhaust the address space.
     notes.resize(marks[-1], refcheck=False)
     chunk = _Chunk(first, stop, checkpoint, cost, thinned, marks, notes=None)
-    return chunk, notes, merged[2, :count].copy()
+    return chunk, notes, rows[3, :count].copy()
 
 
-# Goes back from period `stop` until `work` is spent or the function outgrows `room`. It is left in `merged[2]`.
+# Goes back from period `stop` until `work` is spent or the function outgrows `room`. It is left in `rows[3]`,
+# with no pieces if the rows were too short.
 @kernel
-def _sweep(
+def sweep(
     periods: Periods,
+    corners: Corners,
+    corner_marks: Ints,
     stop: int,
     checkpoint: Pieces,
     budget: int,
     room: int,
     work: int,
-    lists: Pieces,
-    merged: Pieces,
+    rows: Pieces,
     notes: Pieces,
     marks: Ints,
 ) -> tuple[int, int, float, bool]:
-    function, count = merged[2], len(checkpoint)
+    function, count = rows[3], len(checkpoint)
     for k in range(count):
         function[k] = checkpoint[k]
     t, cost, tolerance = stop, 0.0, 0.0
     noted = marks[0] = 0
-    while t > 0 and work > 0 and count <= room:
+    while t > 0 and work > 0 and 0 < count <= room:
         t -= 1
         work -= count + _PERIOD_WORK
-        noted += note_undecided(function[:count], periods[t], notes[noted:])
+        period_cost = corners[corner_marks[t] : corner_marks[t + 1]]
+        noted += note_undecided(function[:count], period_cost, notes[noted:])
         marks[stop - t] = noted
-        count = step_back(function, count, periods[t], lists, merged)
+        count = step_back(function, count, periods[t], period_cost, rows)
         if count > budget:
             count, tolerance = thin(function[:count], budget, tolerance)
         cost += subtract_minimum(function[:count])

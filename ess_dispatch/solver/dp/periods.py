@@ -1,4 +1,4 @@
-"""The problem as the kernels read it: one record a period, in terms of Δe alone.
+"""The problem as the kernels read it: one record a period, and on a site one more for its meter.
 
 The kernels count energy from what an idle battery would hold. That changes no equation, and a store that dwarfs its
 power keeps its digits for the part that can move.
@@ -12,19 +12,32 @@ from numpy.typing import NDArray
 from ess_dispatch.solver.dp.compiling import helper, kernel
 from ess_dispatch.solver.problem.problem import Problem
 
+
+def record(*names: str) -> np.dtype[Any]:
+    return np.dtype([(name, np.float64) for name in names], align=True)
+
+
 # `low` and `high` bound the energy *before* the period, so one more record closes the table. Δe lies in
-# [−fall, rise], and costs `discharge_slope` × Δe below 0 and `charge_slope` × Δe above.
-PERIOD = np.dtype(
-    [(name, np.float64) for name in ("low", "high", "retention", "fall", "rise", "discharge_slope", "charge_slope")],
-    align=True,
+# [−fall, rise], which is where the battery's net power lies in [least, most]. `may_cycle` is 1 on T⁻.
+PERIOD = record(
+    "low", "high", "retention", "fall", "rise", "least", "most", "hours", "charge_cost", "discharge_cost", "may_cycle"
 )
 Periods = NDArray[Any]
 Period = Any
 
+# The fields of `Site` that have the same names.
+METER = record(
+    "load", "least_generation", "generation", "premium", "buy", "sell", "lowest", "highest", "cap", "penalty"
+)
+Meters = NDArray[Any]
+Meter = Any
 
-# A kernel's schedule: each period's Δe, and the energy after it. Δe is not left to be found by subtraction, so that
-# idling is exactly 0 and full power is exactly the limit.
-MOVE = np.dtype([("change", np.float64), ("level", np.float64)], align=True)
+# η^ch and η^dc.
+Efficiencies = tuple[float, float]
+
+# A kernel's schedule: each period's Δe, the energy after it, and the energy that it both stores and takes out. Δe is
+# not left to be found by subtraction, so that idling is exactly 0 and full power is exactly the limit.
+MOVE = record("change", "level", "waste")
 Moves = NDArray[Any]
 
 # Prices or sums of money closer than this share differ only by rounding, and the tie goes to idling.
@@ -36,13 +49,29 @@ def period_table(problem: Problem) -> Periods:
     periods = np.zeros(len(problem) + 1, PERIOD)
     periods["low"][1:] = problem.min_energy - problem.idle_energy
     periods["high"][1:] = problem.max_energy - problem.idle_energy
-    periods["retention"][:-1] = problem.retention
+    each = periods[:-1]
+    each["retention"], each["hours"] = problem.retention, problem.hours
     # No step can be longer than the store, and adding a far longer one to an energy would cost it its digits.
-    periods["fall"][:-1] = np.minimum(problem.max_fall, 2 * problem.capacity)
-    periods["rise"][:-1] = np.minimum(problem.max_rise, 2 * problem.capacity)
-    periods["discharge_slope"][:-1], periods["charge_slope"][:-1] = problem.slopes
-    _narrow_to_feasible(periods)
+    each["fall"] = np.minimum(problem.max_fall, 2 * problem.capacity)
+    each["rise"] = np.minimum(problem.max_rise, 2 * problem.capacity)
+    each["least"], each["most"] = problem.net_range
+    set_prices(periods, problem)
+    narrow_to_feasible(periods)
     return periods
+
+
+def set_prices(periods: Periods, problem: Problem) -> None:
+    each = periods[:-1]
+    each["charge_cost"], each["discharge_cost"] = problem.charge_cost, problem.discharge_cost
+    each["may_cycle"] = problem.negative
+
+
+def meter_table(problem: Problem) -> Meters:
+    """Empty without a site."""
+    meters = np.empty(len(problem) if problem.site else 0, METER)
+    for name in METER.names or () if problem.site else ():
+        meters[name] = getattr(problem.site, name)
+    return meters
 
 
 @helper
@@ -58,33 +87,15 @@ def magnitude(period: Period) -> float:
 
 
 @helper
-def idle_slopes(buy: float, sell: float) -> tuple[float, float]:
-    """The slopes of the cost-to-go below which only charging can pay, and above which only discharging can."""
-    dearest, cheapest = max(buy, sell), min(buy, sell)
-    return -dearest - TIE * abs(dearest), -cheapest + TIE * abs(cheapest)
-
-
-@helper
 def kept_energy(periods: Periods, moves: Moves, t: int) -> float:
     """What self-discharge leaves of the energy before period t."""
     return periods[t].retention * moves[t - 1].level if t > 0 else 0.0
 
 
-@helper
-def move_toward(wanted: float, kept: float, periods: Periods, moves: Moves, t: int) -> None:
-    period, after = periods[t], periods[t + 1]
-    change = wanted - kept
-    if change > 0 and wanted >= kept + period.rise:
-        change, wanted = period.rise, kept + period.rise
-    elif change < 0 and wanted <= kept - period.fall:
-        change, wanted = -period.fall, kept - period.fall
-    moves[t].change, moves[t].level = change, clamp(wanted, after.low, after.high)
-
-
 # Forward, keep the energies that can be reached; backward, those from which the rest can be. A limit that is missed
 # by rounding moves to the nearest energy in reach, so no range is ever empty.
 @kernel
-def _narrow_to_feasible(periods: Periods) -> None:
+def narrow_to_feasible(periods: Periods) -> None:
     for t in range(len(periods) - 1):
         now, after = periods[t], periods[t + 1]
         least, most = now.retention * now.low - now.fall, now.retention * now.high + now.rise

@@ -1,21 +1,17 @@
 """One period of stage 2: from the cost-to-go after it to the cost-to-go before it.
 
-With y the energy that self-discharge leaves, the cost-to-go before the period is the least c(Δe) + W(y + Δe). The best
-Δe is a full charge, nothing, a full discharge, or a move onto a corner of W. Each gives a list of pieces over y, and
-the answer is their lower envelope.
+With y the energy that self-discharge leaves, the cost-to-go before the period is the least f(Δe) + W(y + Δe). The best
+move ends at a corner of f, or on a line of f at a corner of W. Each corner and each line of f gives a list of pieces
+over y, and the answer is their lower envelope.
 """
 
 import numpy as np
 
 from ess_dispatch.solver.dp.compiling import helper
+from ess_dispatch.solver.dp.costs import Corners
 from ess_dispatch.solver.dp.periods import Period, magnitude
 from ess_dispatch.solver.dp.pieces import Pieces, least_between, lower_envelope, value_at, write, write_part
 
-# The lists of candidates, shortest first, which is the cheapest order to merge them in.
-CHARGE_TO_CORNER, DISCHARGE_TO_CORNER, IDLE, FULL_CHARGE, FULL_DISCHARGE = range(5)
-LISTS = 5
-# n pieces give 3 (n + 1) stretches between candidates' ends, and each of the four merges may split every piece in two.
-MOST_GROWTH = 3 * 2**4
 # Energies closer than this share of the largest one differ only by rounding: by the order in which steps were added.
 SLIVER = 1e-14
 
@@ -50,18 +46,18 @@ def _lay_over(out: Pieces, size: int, start: float, end: float, slope: float, le
 
 
 # A move that costs `price` a MWh stops short of its limit only at a corner where W's slope passes −price, or at an end
-# of W. From every y within `change` of such a corner the cost is a straight line.
+# of W. From every y that this line of the cost takes to such a corner, the cost is a straight line.
 @helper
-def _move_to_corners(function: Pieces, change: float, price: float, out: Pieces) -> int:
-    size = 0
+def _move_to_corners(function: Pieces, line: Corners, out: Pieces) -> int:
+    size, price = 0, line[0].slope
     count = len(function)
     falling = True
     for k in range(count + 1):
         was_falling, falling = falling, k < count and function[k].slope < -price
         if was_falling and not falling:
             corner, value = _corner(function, k)
-            start, end = min(corner, corner - change), max(corner, corner - change)
-            size = _lay_over(out, size, start, end, -price, value + min(price * change, 0.0))
+            least = value + min(line[0].value, line[1].value)
+            size = _lay_over(out, size, corner - line[1].change, corner - line[0].change, -price, least)
     return size
 
 
@@ -102,28 +98,36 @@ def _fit_to_range(envelope: Pieces, period: Period, out: Pieces) -> int:
     return size
 
 
+# The lists come shortest first, which is the cheapest order to merge them in: lines, inner corners, then the two ends.
 @helper
-def step_back(function: Pieces, count: int, period: Period, lists: Pieces, merged: Pieces) -> int:
+def _candidates(function: Pieces, cost: Corners, number: int, out: Pieces) -> int:
+    lines = len(cost) - 1
+    if number < lines:
+        return _move_to_corners(function, cost[number:], out)
+    k = (number - lines + 1) % len(cost)
+    lowest, highest = -cost[k].slope, -cost[k - 1].slope if k > 0 else np.inf
+    return _take_step(function, cost[k].change, cost[k].value, lowest, highest, out) if lowest <= highest else 0
+
+
+@helper
+def step_back(function: Pieces, count: int, period: Period, cost: Corners, rows: Pieces) -> int:
     """Replaces the `count` pieces of `function` by the cost-to-go before `period`, and returns their new number.
 
-    `lists` and `merged` are room to work in: LISTS rows of count + 1 pieces, and two rows of MOST_GROWTH times that.
+    It works in three `rows`, each as long as `function`. If they may be too short it changes nothing and returns 0.
     """
-    after = function[:count]
-    rise, fall, buy, sell = period.rise, period.fall, period.charge_slope, period.discharge_slope
-    sizes = (
-        _move_to_corners(after, rise, buy, lists[CHARGE_TO_CORNER]),
-        _move_to_corners(after, -fall, sell, lists[DISCHARGE_TO_CORNER]),
-        _take_step(after, 0.0, 0.0, -buy, -sell, lists[IDLE]),
-        _take_step(after, rise, buy * rise, -np.inf, -buy, lists[FULL_CHARGE]),
-        _take_step(after, -fall, -sell * fall, -sell, np.inf, lists[FULL_DISCHARGE]),
-    )
-    envelope = lists[0][: sizes[0]]
-    for k in range(1, LISTS):
-        out = merged[k % 2]
-        envelope = out[: lower_envelope(envelope, lists[k][: sizes[k]], out)]
-    if len(envelope) == 0:
-        envelope = lists[0][:1]  # one feasible energy and no power: every candidate is that point
-    return _fit_to_range(envelope, period, function)
+    envelope, fresh, spare, size = rows[0], rows[1], rows[2], 0
+    for number in range(2 * len(cost) - 1):
+        found = _candidates(function[:count], cost, number, fresh)
+        # Two lists have fewer than twice as many stretches as pieces, and each stretch gives at most two pieces.
+        if 4 * (size + found) > len(spare):
+            return 0
+        if size == 0:
+            envelope, fresh, size = fresh, envelope, found
+        elif found > 0:
+            merged = lower_envelope(envelope[:size], fresh[:found], spare)
+            if merged > 0:  # else both are single points
+                envelope, spare, size = spare, envelope, merged
+    return _fit_to_range(envelope[:size], period, function)
 
 
 @helper

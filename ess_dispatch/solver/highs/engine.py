@@ -1,5 +1,6 @@
 """Engine `highs`: the paper's LP and partial MIP as they are written, for every model."""
 
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -8,15 +9,18 @@ from pyomo.common.gc_manager import PauseGC
 
 from ess_dispatch.arrays import Bools, Floats
 from ess_dispatch.errors import JobFailed
-from ess_dispatch.solver.highs.model import Scaled, add_modes, relaxed_model
-from ess_dispatch.solver.highs.session import Indexes, Session
+from ess_dispatch.solver.highs.compiled import Compiled
+from ess_dispatch.solver.highs.model import add_modes, relaxed_model
+from ess_dispatch.solver.highs.scaling import Scaled
+from ess_dispatch.solver.highs.session import NUDGE, Indexes
 from ess_dispatch.solver.method.cycling import recover
-from ess_dispatch.solver.method.engine import Dispatch, Effort, Outcome, out_of_time
+from ess_dispatch.solver.method.engine import Dispatch, Effort, Outcome, OutOfTime
+from ess_dispatch.solver.method.prices import Prices, between_periods, extra_cycle_values
 from ess_dispatch.solver.method.proof import cost
 from ess_dispatch.solver.problem.problem import Problem
 
-# Budgets are raised by this many energy units to see what the next cycle earns, not what the last one did.
-NUDGE = 1e-5
+# A reserve below this many units of power is rounding.
+_DUST = 1e-12
 
 
 class HighsEngine:
@@ -25,60 +29,61 @@ class HighsEngine:
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
         self._scaled = Scaled(problem)
+        self.libraries = {"highspy", "pyomo"}
+        self.prices = Prices()  # the LP's
         self.extra_cycle_values: dict[str, float] = {}
-        # What one more MWh is worth to the last LP solved: in each budget, by its limit's field, and in the store
-        # between each period and the next.
-        self.budget_prices: dict[str, Floats] = {}
-        self.energy_prices: Floats = np.zeros(len(problem) - 1)
 
     def solve_relaxed(self, effort: Effort) -> Outcome:
         """The LP's optimum. Raises Infeasible if the cycle limits leave none."""
         if effort.seconds_left <= 0 or not self._session.solve_lp(effort):
-            raise out_of_time()
-        outcome = Outcome(self._dispatch(), self._session.lp_bound() * self._scaled.money)
-        self.budget_prices, self.energy_prices = self._read_prices()
+            raise OutOfTime
+        bound, self.prices = self._session.lp_bound() * self._scaled.money, self._read_prices()
+        outcome = Outcome(self._calmest(effort), bound)
         self._value_extra_cycles(effort)
         return outcome
 
-    def solve_with_modes(self, charging: Bools, effort: Effort) -> Dispatch | None:
-        """The LP's optimum with T⁻ held to charging where `charging`, and elsewhere to discharging, if one is found."""
-        stored, taken, _ = self._columns
-        negative, scaled = self._problem.negative, self._scaled
-        self._session.limit_columns(stored, np.where(negative & ~charging, 0.0, scaled.rise))
-        self._session.limit_columns(taken, np.where(negative & charging, 0.0, scaled.fall))
+    def solve_within(self, part: Problem, effort: Effort) -> Dispatch | None:
+        """The optimum, if one is found, of the LP with the narrower powers and meter of `part`."""
+        scaled, session = self._scaled, self._session
+        limits = [part.max_charge * part.charge_efficiency, part.max_discharge / part.discharge_efficiency]
+        limits += [part.site.max_import, part.site.max_export] if part.site else []
+        columns = np.concatenate([*self._columns[:2], *self._columns[4:]])
+        lower, upper = session.column_limits(columns)
+        session.limit_columns(columns, lower, np.clip(np.concatenate(limits * scaled.per_mw), lower, upper))
         try:
-            if not self._session.solve_lp(effort, second_try=False):
-                return None
-            self.budget_prices, self.energy_prices = self._read_prices()
-            return self._dispatch()
+            return self._calmest(effort) if session.solve_lp(effort, second_try=False) else None
         except JobFailed:
             # The modes were a guess, and the caller has a schedule without them.
             return None
         finally:
-            self._session.limit_columns(stored, scaled.rise)
-            self._session.limit_columns(taken, scaled.fall)
+            session.limit_columns(columns, lower, upper)
 
     def solve_exact(self, start: Dispatch, effort: Effort) -> Outcome:
         problem = self._problem
-        columns = np.concatenate([*self._columns, self._hold(problem.negative)])
-        values = np.concatenate([*self._scaled.values(start), start.charge[problem.negative] > 0], dtype=np.float64)
+        if effort.seconds_left <= 0:
+            return Outcome(start, -np.inf)
+        modes = self._hold(problem.negative, problem.site.two_way if problem.site else problem.negative)
         try:
-            found = self._session.solve_mip(effort, effort.deadline, (columns, values))
+            found = self._session.solve_mip(effort, effort.deadline, self._values_of(start, modes))
         except JobFailed:
             # `start` is a schedule whatever HiGHS says, and the LP has given it a bound.
             found = False
         if not found:
             return Outcome(start, -np.inf)
-        best = self._dispatch()
-        if cost(problem, recover(problem, best)) > cost(problem, start):
-            best = start
-        return Outcome(best, self._session.mip_bound() * self._scaled.money)
+        best = self._settled(effort)
+        return (
+            best
+            if cost(problem, recover(problem, best.dispatch)) <= cost(problem, start)
+            else replace(best, dispatch=start)
+        )
 
     def solve_full(self, effort: Effort, search_deadline: float) -> Outcome:
-        self._hold(np.ones(len(self._problem), dtype=np.bool_))
+        if effort.seconds_left <= 0:
+            raise OutOfTime
+        self._hold(*np.ones((2, len(self._problem)), dtype=np.bool_))
         if effort.seconds_left <= 0 or not self._session.solve_mip(effort, search_deadline):
-            raise out_of_time()
-        return Outcome(self._dispatch(), self._session.mip_bound() * self._scaled.money)
+            raise OutOfTime
+        return self._settled(effort)
 
     @cached_property
     def _model(self) -> Any:
@@ -86,45 +91,90 @@ class HighsEngine:
             return relaxed_model(self._scaled)
 
     @cached_property
-    def _session(self) -> Session:
+    def _session(self) -> Compiled:
         with PauseGC():
-            return Session(self._model)
+            return Compiled(self._model)
 
     @cached_property
     def _columns(self) -> list[Indexes]:
-        model = self._model
-        return [self._session.columns(each.values()) for each in (model.stored, model.taken, model.level)]
+        """Those of the variables that `Scaled.values` lists."""
+        names = ["stored", "taken", "level", *(["generated", "imported", "exported"] if self._problem.site else [])]
+        return [self._session.columns(getattr(self._model, name).values()) for name in names]
+
+    @cached_property
+    def _reserve_columns(self) -> list[Indexes]:
+        blocks = self._model.products.values() if self._problem.reserves else ()
+        return [self._session.columns(block.sold.values()) for block in blocks]
 
     @cached_property
     def _budget_rows(self) -> list[Indexes]:
         return [self._session.rows(block.budget.values()) for block in self._model.cycles.values()]
 
-    @cached_property
-    def _balance_rows(self) -> Indexes:
-        return self._session.rows(self._model.balance.values())
-
-    def _hold(self, periods: Bools) -> Indexes:
-        """Give each of `periods` a binary, and return their columns."""
+    def _hold(self, battery: Bools, meter: Bools) -> Any:
+        """Give these periods a binary, and return the block that has them."""
         session = self._session
         with PauseGC():
-            modes = add_modes(self._model, self._scaled, periods)
+            modes = add_modes(self._model, self._scaled, battery, meter)
             session.add(modes)
-        return session.columns(modes.u.values())
+        return modes
 
-    def _dispatch(self) -> Dispatch:
-        values = self._session.values()
-        return self._scaled.dispatch(*(values[columns] for columns in self._columns))
+    def _values_of(self, schedule: Dispatch, modes: Any) -> tuple[Indexes, Floats]:
+        """Every column, and its value in `schedule`."""
+        problem, scaled, session = self._problem, self._scaled, self._session
+        columns, values = [*self._columns, *self._reserve_columns], scaled.values(schedule)
+        if problem.reserves:
+            sold = zip(problem.reserves.products, schedule.reserve, strict=True)
+            values += [power[product.firsts] / scaled.power for product, power in sold]
+        for block, charge in zip(self._model.peaks.values(), problem.peak_charges, strict=True):
+            columns.append(session.columns(block.peak.values()))
+            values.append(charge.peaks(schedule.imports) / scaled.power)
+        held = [(modes.charging, schedule.charge), *([(modes.importing, schedule.imports)] if problem.site else [])]
+        for block, flow in held:
+            columns.append(session.columns(block.u.values()))
+            values.append(np.sign(flow[list(block.u.keys())]))
+        return np.concatenate(columns), np.concatenate(values)
 
-    def _read_prices(self) -> tuple[dict[str, Floats], Floats]:
-        """Where the store is at a limit, the periods on either side value its energy differently. Any price between
-        the two suits both, and the middle leaves neither undecided.
-        """
-        problem = self._problem
-        duals = self._session.duals() * self._scaled.money / problem.energy_unit
+    def _settled(self, effort: Effort) -> Outcome:
+        """The MIP's bound, and the calmest schedule with its modes."""
+        session = self._session
+        bound, values = session.mip_bound() * self._scaled.money, session.values()
+        return Outcome(self._calmest(effort) if session.settle_integers(effort) else self._dispatch(values), bound)
+
+    def _calmest(self, effort: Effort) -> Dispatch:
+        """Of the LP's optima, the one that moves the least energy and sells the least reserve."""
+        weights = np.zeros(self._session.width)
+        weights[np.concatenate([*self._columns[:2], *self._reserve_columns])] = 1.0
+        return self._dispatch(self._session.least_of_equals(weights, effort))
+
+    def _dispatch(self, values: Floats) -> Dispatch:
+        dispatch = self._scaled.dispatch(*(values[columns] for columns in self._columns))
+        if not (reserves := self._problem.reserves):
+            return dispatch
+        sold = np.array(
+            [values[of][each.block] for each, of in zip(reserves.products, self._reserve_columns, strict=True)]
+        )
+        return replace(
+            dispatch, reserve=np.minimum(np.where(sold > _DUST, sold, 0.0) * self._scaled.power, reserves.most)
+        )
+
+    def _read_prices(self) -> Prices:
+        problem, model, scaled = self._problem, self._model, self._scaled
+        duals = self._session.duals() * scaled.price
+
+        def by_period(constraint: Any) -> Floats:
+            prices = np.zeros(len(problem))
+            prices[list(constraint.keys())] = duals[self._session.rows(constraint.values())]
+            return prices
+
         limits = zip(problem.cycle_limits, self._budget_rows, strict=True)
-        budgets = {limit.field: np.maximum(-duals[rows], 0.0) for limit, rows in limits}
-        energy = duals[self._balance_rows]
-        return budgets, (energy[:-1] + problem.retention[1:] * energy[1:]) / 2
+        tolls = {limit.field: np.maximum(-duals[rows], 0.0) for limit, rows in limits}
+        per_mwh = 1 / (scaled.per_mw * scaled.power)
+        imports = tuple(np.maximum(-by_period(block.under), 0.0) * per_mwh for block in model.peaks.values())
+        before = by_period(model.balance)
+        after = problem.retention * before
+        for sign, block in model.directions.items() if problem.reserves else ():
+            before, after = before + sign * by_period(block.at_end), after - sign * by_period(block.at_start)
+        return Prices(tolls, imports, between_periods(before, after))
 
     def _value_extra_cycles(self, effort: Effort) -> None:
         """A budget often ends just where a trade does. Its dual may then be the worth of the cycle on either side."""
@@ -132,6 +182,6 @@ class HighsEngine:
         for limit, rows in zip(problem.cycle_limits, self._budget_rows, strict=True):
             budget = limit.budget_mwh / problem.energy_unit
             self._session.limit_rows(rows, budget + NUDGE)
-            prices = self._read_prices()[0] if self._session.solve_lp(effort) else self.budget_prices
+            prices = self._read_prices() if self._session.solve_lp(effort) else self.prices
             self._session.limit_rows(rows, budget)
-            self.extra_cycle_values[limit.field] = float((prices[limit.field] * limit.cycle_mwh).sum()) + 0.0
+            self.extra_cycle_values[limit.field] = extra_cycle_values(problem, prices.tolls)[limit.field]

@@ -1,18 +1,12 @@
-"""A Pyomo model inside HiGHS.
-
-Pyomo's own solver interface passes rows one by one, which takes longer than solving them. Here its standard-form
-compiler makes one matrix of each block, and that goes to highspy whole.
-"""
+"""A linear or mixed-integer programme inside HiGHS, given as arrays."""
 
 import math
-from collections.abc import Iterable
+from contextlib import suppress
 from typing import Any
 
 import highspy
 import numpy as np
 from numpy.typing import NDArray
-from pyomo.core import Var
-from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler, StandardFormFormat
 from scipy import sparse
 
 from ess_dispatch.arrays import Floats
@@ -45,55 +39,64 @@ OPTIONS = {
 STRICT = {"primal_feasibility_tolerance": 1e-9, "mip_feasibility_tolerance": 1e-8}
 # For a second try, before a failure is believed: limits that are only just met can look unmet.
 LENIENT = {"primal_feasibility_tolerance": 1e-7, "mip_feasibility_tolerance": 1e-7}
+# A reduced cost or a dual below this is a tie, where a typical cost is 1.
+TIE = 1e-11
+# Budgets are raised by this many energy units to see what the next cycle earns, not what the last one did.
+NUDGE = 1e-6
 ENDINGS = (Status.kOptimal, Status.kTimeLimit, Status.kInterrupt)
 
 
 class Session:
     """One HiGHS instance. It keeps its basis between solves, so a small change is solved quickly."""
 
-    def __init__(self, model: Any) -> None:
+    def __init__(self) -> None:
         # highspy's type hints leave out some of its methods.
         self._highs: Any = highspy.Highs()  # type: ignore[no-untyped-call]
         self._set(OPTIONS)
-        self._column: dict[int, int] = {}
-        self._row: dict[int, int] = {}
-        form = self.add(model)
-        self._matrix, self._cost, self._offset = form.A, form.c.toarray()[0], float(form.c_offset[0])
-        everything = np.arange(len(self._cost), dtype=np.int32)
-        _check(self._highs.changeColsCost(len(everything), everything, self._cost))
-        _check(self._highs.changeObjectiveOffset(self._offset))
+        self._cost, self._offset = np.empty(0), 0.0
+        self._column_limits, self._row_limits = np.empty((2, 0)), np.empty((2, 0))
+        self._matrices: list[tuple[Indexes, Any]] = []
+        self._integers: Indexes = np.empty(0, dtype=np.int32)
 
-    def add(self, block: Any) -> Any:
-        """Hand over a block's constraints and any variables not seen before. Returns its standard form."""
-        form = LinearStandardFormCompiler().write(block, format=StandardFormFormat.MIXED_STANDARD_FORM)
-        # The compiler leaves out a variable whose coefficients are all 0, such as the mode of a period with no power.
-        variables = {id(variable): variable for variable in (*form.columns, *block.component_data_objects(Var))}
-        new = [variable for key, variable in variables.items() if key not in self._column]
-        self._column.update((id(variable), index) for index, variable in enumerate(new, len(self._column)))
-        lower, upper = np.array([variable.bounds for variable in new], dtype=np.float64).reshape(-1, 2).T.copy()
-        _check(self._highs.addVars(len(new), lower, upper))
-        if len(integers := self.columns(variable for variable in new if variable.is_binary())):
-            _check(self._highs.changeColsIntegrality(len(integers), integers, np.ones(len(integers), dtype=np.uint8)))
+    @property
+    def width(self) -> int:
+        return len(self._cost)
 
-        self._row.update((id(row.constraint), index) for index, row in enumerate(form.rows, len(self._row)))
-        side, rows = np.array([row.bound_type for row in form.rows]), sparse.csr_array(form.A)
-        lower, upper = np.where(side > 0, -np.inf, form.rhs), np.where(side < 0, np.inf, form.rhs)
-        columns = self.columns(form.columns)[rows.indices]
-        _check(self._highs.addRows(len(side), lower, upper, rows.nnz, rows.indptr, columns, rows.data))
-        return form
+    def add_columns(self, lower: Floats, upper: Floats) -> Indexes:
+        """New columns, which cost nothing. Their limits must be finite, as `lp_bound` needs."""
+        _check(self._highs.addVars(len(lower), lower, upper))
+        self._cost = np.append(self._cost, np.zeros(len(lower)))
+        self._column_limits = np.append(self._column_limits, [lower, upper], axis=1)
+        return np.arange(self.width - len(lower), self.width, dtype=np.int32)
 
-    def columns(self, variables: Iterable[Any]) -> Indexes:
-        return np.array([self._column[id(variable)] for variable in variables], dtype=np.int32)
+    def add_rows(self, matrix: Any, lower: Floats, upper: Floats) -> Indexes:
+        matrix, first = sparse.csr_array(matrix), self._row_limits.shape[1]
+        _check(self._highs.addRows(len(lower), lower, upper, matrix.nnz, matrix.indptr, matrix.indices, matrix.data))
+        rows = np.arange(first, first + len(lower), dtype=np.int32)
+        self._matrices.append((rows, matrix))
+        self._row_limits = np.append(self._row_limits, [lower, upper], axis=1)
+        return rows
 
-    def rows(self, constraints: Iterable[Any]) -> Indexes:
-        return np.array([self._row[id(constraint)] for constraint in constraints], dtype=np.int32)
+    def make_integer(self, columns: Indexes) -> None:
+        _check(self._highs.changeColsIntegrality(len(columns), columns, np.ones(len(columns), dtype=np.uint8)))
+        self._integers = np.append(self._integers, columns)
 
-    def limit_columns(self, columns: Indexes, upper: Floats) -> None:
-        """Keep each of `columns` between 0 and `upper`."""
-        _check(self._highs.changeColsBounds(len(columns), columns, np.zeros(len(columns)), upper))
+    def set_cost(self, cost: Floats, offset: float = 0.0) -> None:
+        self._cost, self._offset = cost, offset
+        _check(self._highs.changeColsCost(len(cost), np.arange(len(cost), dtype=np.int32), cost))
+        _check(self._highs.changeObjectiveOffset(offset))
 
-    def limit_rows(self, rows: Indexes, upper: Floats) -> None:
-        _check(self._highs.changeRowsBounds(len(rows), rows, np.full(len(rows), -np.inf), upper))
+    def column_limits(self, columns: Indexes) -> Floats:
+        return self._column_limits[:, columns]
+
+    def limit_columns(self, columns: Indexes, lower: Floats, upper: Floats) -> None:
+        self._column_limits[:, columns] = lower, upper
+        _check(self._highs.changeColsBounds(len(columns), columns, lower, upper))
+
+    def limit_rows(self, rows: Indexes, upper: Floats, lower: Floats | None = None) -> None:
+        lower = np.full(len(rows), -np.inf) if lower is None else lower
+        self._row_limits[:, rows] = lower, upper
+        _check(self._highs.changeRowsBounds(len(rows), rows, lower, upper))
 
     def solve_lp(self, effort: Effort, second_try: bool = True) -> bool:
         """Whether the optimum was found in time. Raises Infeasible if there is none. A second try starts afresh."""
@@ -127,13 +130,45 @@ class Session:
     def duals(self) -> Floats:
         return np.array(self._highs.getSolution().row_dual)
 
+    def least_of_equals(self, weights: Floats, effort: Effort) -> Floats:
+        """The values of the LP's optimum with the least `weights`, or of the last one found if time runs out.
+
+        Every optimum has the same value in each column with a reduced cost, and in each row with a dual.
+        """
+        solution, cost, offset = self._highs.getSolution(), self._cost, self._offset
+        values, activity = np.array(solution.col_value), np.array(solution.row_value)
+        columns = np.flatnonzero(np.abs(solution.col_dual) > TIE).astype(np.int32)
+        rows = np.flatnonzero(np.abs(solution.row_dual) > TIE).astype(np.int32)
+        column_limits, row_limits = self._column_limits[:, columns], self._row_limits[:, rows]
+        sides = np.where(activity[rows] - row_limits[0] < row_limits[1] - activity[rows], row_limits[0], row_limits[1])
+        self.limit_columns(columns, values[columns], values[columns])
+        self.limit_rows(rows, sides, sides)
+        self.set_cost(weights)
+        with suppress(JobFailed):
+            values = self.values() if self.solve_lp(effort, second_try=False) else values
+        self.limit_columns(columns, *column_limits)
+        self.limit_rows(rows, row_limits[1], row_limits[0])
+        self.set_cost(cost, offset)
+        return values
+
+    def settle_integers(self, effort: Effort) -> bool:
+        """Fix the integers where the MIP left them, for good. Returns whether the LP that remains was solved."""
+        columns, values = self._integers, self.values()[self._integers].round()
+        _check(self._highs.changeColsIntegrality(len(columns), columns, np.zeros(len(columns), dtype=np.uint8)))
+        self.limit_columns(columns, values, values)
+        try:
+            return self.solve_lp(effort, second_try=False)
+        except JobFailed:
+            return False
+
     def lp_bound(self) -> float:
         """A bound from the duals by weak duality. Unlike HiGHS's objective, it holds whatever the tolerances hid."""
-        lp, duals = self._highs.getLp(), self.duals()
-        side = np.where(duals > 0, lp.row_lower_, lp.row_upper_)
+        duals, reduced = self.duals(), self._cost.copy()
+        side = np.where(duals > 0, self._row_limits[0], self._row_limits[1])
         duals[np.isinf(side)] = side[np.isinf(side)] = 0.0
-        reduced = self._cost - self._matrix.T @ duals
-        corner = np.where(reduced > 0, lp.col_lower_, lp.col_upper_)
+        for rows, matrix in self._matrices:
+            reduced[: matrix.shape[1]] -= matrix.T @ duals[rows]
+        corner = np.where(reduced > 0, *self._column_limits)
         return float((duals * side).sum() + (reduced * corner).sum() + self._offset)
 
     def mip_bound(self) -> float:

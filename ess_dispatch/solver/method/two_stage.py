@@ -9,9 +9,10 @@ import numpy as np
 
 from ess_dispatch.arrays import Bools
 from ess_dispatch.schema.result import StageName
-from ess_dispatch.solver.method.cycling import cycling, recover
-from ess_dispatch.solver.method.engine import Dispatch, Effort, Engine, Outcome
+from ess_dispatch.solver.method.cycling import cheating, recover
+from ess_dispatch.solver.method.engine import Dispatch, Effort, Engine, Outcome, OutOfTime
 from ess_dispatch.solver.method.proof import Proof, cost, prove
+from ess_dispatch.solver.method.resting import resting
 from ess_dispatch.solver.problem.problem import Problem
 
 
@@ -71,14 +72,12 @@ def two_stage(problem: Problem, engine: Engine, stages: Stages) -> Plan:
     relaxed = best = engine.solve_relaxed(stages.begin("lp"))
     stages.end("lp", relaxed.dispatch)
 
-    if cycling(problem, relaxed.dispatch)[problem.negative].any() and stages.has_time_to_search:
+    if cheating(problem, relaxed.dispatch).any() and stages.has_time_to_search:
         effort = replace(stages.begin("partial_mip"), deadline=min(stages.deadline, stages.search_deadline))
         best = engine.solve_exact(recover(problem, relaxed.dispatch), effort)
-        stages.end("partial_mip", best.dispatch, problem.negative)
+        stages.end("partial_mip", best.dispatch, problem.binary)
 
-    stages.begin("recovered")
-    schedule = recover(problem, best.dispatch)
-    stages.end("recovered", schedule)
+    schedule = _recovered(problem, best.dispatch, stages)
     proof = prove(problem, schedule, relaxed.lower_bound, best.lower_bound)
     return Plan(schedule, proof, min(cost(problem, relaxed.dispatch), proof.objective))
 
@@ -88,7 +87,21 @@ def full_mip(problem: Problem, engine: FullMipEngine, stages: Stages) -> Plan:
     best = engine.solve_full(stages.begin("full_mip"), stages.search_deadline)
     stages.end("full_mip", best.dispatch, np.ones(len(problem), dtype=np.bool_))
 
-    stages.begin("recovered")
-    schedule = recover(problem, best.dispatch)
-    stages.end("recovered", schedule)
+    schedule = _recovered(problem, best.dispatch, stages)
     return Plan(schedule, prove(problem, schedule, best.lower_bound), None)
+
+
+def salvage(problem: Problem, stop: OutOfTime, stages: Stages) -> Plan:
+    """The best schedule at hand when time ran out in the first stage. Raises `stop` again if there is none."""
+    found = [recover(problem, each) for each in (stop.dispatch, resting(problem)) if each is not None]
+    if not found:
+        raise stop
+    schedule = _recovered(problem, min(found, key=lambda each: cost(problem, each)), stages)
+    return Plan(schedule, prove(problem, schedule, stop.lower_bound), None)
+
+
+def _recovered(problem: Problem, dispatch: Dispatch, stages: Stages) -> Dispatch:
+    stages.begin("recovered")
+    schedule = recover(problem, dispatch)
+    stages.end("recovered", schedule)
+    return schedule

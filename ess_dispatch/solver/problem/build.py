@@ -7,10 +7,13 @@ import numpy as np
 
 from ess_dispatch.arrays import Floats
 from ess_dispatch.horizon.calendar import days
-from ess_dispatch.horizon.resolve import Horizon
+from ess_dispatch.horizon.values import Horizon, PeakValues, SiteValues, StorageValues
 from ess_dispatch.schema.request import DEFAULT_ROUND_TRIP, EnergyRange, JobRequest, Storage
 from ess_dispatch.series import Timeline
-from ess_dispatch.solver.problem.problem import CycleLimit, Problem
+from ess_dispatch.solver.problem.problem import Problem
+from ess_dispatch.solver.problem.reserves import Product, Reserves
+from ess_dispatch.solver.problem.site import Site
+from ess_dispatch.solver.problem.ties import CycleLimit, PeakCharge
 
 # What is left of the store below this share is rounding, and engines may divide by it.
 LEAST_RETENTION = 1e-12
@@ -18,31 +21,98 @@ LEAST_RETENTION = 1e-12
 
 def build_problem(request: JobRequest, horizon: Horizon) -> Problem:
     """The problem at the horizon's buy and sell prices. It may be infeasible."""
-    storage, market, timeline = request.storage.with_defaults(), request.market, horizon.timeline
-
-    def per_period(field: str) -> Floats:
-        return np.full(len(timeline), getattr(storage, field), dtype=np.float64)
-
-    min_energy, max_energy = per_period("min_energy_mwh"), per_period("max_energy_mwh")
-    least, most = final_range(storage)
+    storage, limits, timeline = request.storage, horizon.storage, horizon.timeline
+    min_energy, max_energy = limits.min_energy.copy(), limits.max_energy.copy()
+    least, most = final_range(storage, limits.initial_energy)
     min_energy[-1], max_energy[-1] = max(min_energy[-1], least), min(max_energy[-1], most)
+    buy, sell = horizon.buy_price + horizon.import_fee, horizon.sell_price - horizon.export_fee
     charge_efficiency, discharge_efficiency = efficiencies(storage)
-    return Problem(
+    problem = Problem(
         hours=timeline.hours,
-        charge_cost=horizon.buy_price + np.asarray(market.import_fee_per_mwh),
-        discharge_cost=np.asarray(market.export_fee_per_mwh) + storage.wear_cost_per_mwh - horizon.sell_price,
-        max_charge=per_period(storage.power_field("max_charge_mw")),
-        max_discharge=per_period(storage.power_field("max_discharge_mw")),
+        charge_cost=buy,
+        discharge_cost=storage.wear_cost_per_mwh - sell,
+        max_charge=limits.max_charge,
+        max_discharge=limits.max_discharge,
         min_energy=min_energy,
         max_energy=max_energy,
-        retention=np.maximum((1 - storage.self_discharge_per_day) ** (timeline.hours / 24), LEAST_RETENTION),
+        retention=_retention(storage, timeline),
         charge_efficiency=charge_efficiency,
         discharge_efficiency=discharge_efficiency,
         capacity=storage.capacity_mwh,
-        initial_energy=initial_energy(storage),
+        initial_energy=limits.initial_energy,
         final_value=storage.final_energy_value_per_mwh,
         cycle_limits=cycle_limits(storage, timeline),
+        reserves=reserves_of(horizon),
     )
+    if site := horizon.site:
+        problem = replace(
+            problem,
+            charge_cost=np.zeros(len(timeline)),
+            discharge_cost=np.full(len(timeline), storage.wear_cost_per_mwh),
+            max_discharge=discharge_limit(site, limits.max_discharge),
+            site=_site(site, buy, sell),
+            peak_charges=tuple(map(peak_charge, site.peak_charges)),
+        ).narrowed(*meter_range(site))
+    return problem
+
+
+def _retention(storage: Storage, timeline: Timeline) -> Floats:
+    if storage.self_discharge_per_day == 0:
+        return np.ones(len(timeline))
+    return np.maximum((1 - storage.self_discharge_per_day) ** (timeline.hours / 24), LEAST_RETENTION)
+
+
+def _site(site: SiteValues, buy: Floats, sell: Floats) -> Site:
+    """The site before its connection narrows it."""
+    zero, infinite = (np.broadcast_to(value, len(buy)) for value in (0.0, np.inf))
+    least = zero if site.curtailable else site.generation
+    return Site(
+        site.load, least, site.generation, site.premium, buy, sell, -infinite, infinite, zero, zero, infinite, zero
+    )
+
+
+def meter_range(site: SiteValues) -> tuple[Floats, Floats]:
+    """The least and the most of i − x. With one flow at the battery, c ≤ u is the same as i − x ≤ L."""
+    return 0.0 - site.max_export, site.max_import if site.grid_charging else np.minimum(site.max_import, site.load)
+
+
+def discharge_limit(site: SiteValues, max_discharge: Floats) -> Floats:
+    return max_discharge if site.storage_export else np.clip(site.load - site.generation, 0.0, max_discharge)
+
+
+def peak_charge(values: PeakValues) -> PeakCharge:
+    price, reached = np.full(len(values.labels), values.price), np.zeros(len(values.labels))
+    reached[0] = values.reached
+    return PeakCharge(values.group, values.counted, price, reached).only_in(values.counted)
+
+
+def reserves_of(horizon: Horizon) -> Reserves | None:
+    if not horizon.reserves:
+        return None
+    limits, site, unlimited = horizon.storage, horizon.site, np.full(len(horizon.timeline), np.inf)
+    floor, ceiling, initial = limits.min_energy, limits.max_energy, limits.initial_energy
+    return Reserves(
+        products=tuple(
+            Product(each.up, each.down, each.price, each.max_mw, each.backing_hours, each.headroom_factor, each.block)
+            for each in horizon.reserves
+        ),
+        max_charge=limits.max_charge,
+        max_discharge=limits.max_discharge,
+        max_import=site.max_import if site else unlimited,
+        max_export=site.max_export if site else unlimited,
+        floor_before=np.append(min(floor[0], initial), floor[:-1]),
+        ceiling_before=np.append(max(ceiling[0], initial), ceiling[:-1]),
+        floor_after=floor,
+        ceiling_after=ceiling,
+    )
+
+
+def without_battery(request: JobRequest, horizon: Horizon) -> Problem:
+    """The site alone."""
+    nothing = np.zeros(len(horizon.timeline))
+    limits = StorageValues(nothing, nothing, nothing, nothing, 0.0)
+    bare = request.model_copy(update={"storage": Storage(capacity_mwh=request.storage.capacity_mwh, power_mw=0.0)})
+    return build_problem(bare, replace(horizon, storage=limits, reserves=()))
 
 
 def as_planned(horizon: Horizon) -> Horizon:
@@ -58,18 +128,14 @@ def efficiencies(storage: Storage) -> tuple[float, float]:
     return storage.charge_efficiency or each_way, storage.discharge_efficiency or each_way
 
 
-def initial_energy(storage: Storage) -> float:
-    return storage.with_defaults().initial_energy_mwh or 0.0
-
-
-def final_range(storage: Storage) -> tuple[float, float]:
+def final_range(storage: Storage, initial_energy: float) -> tuple[float, float]:
     """The least and the most that the end rule allows. A side that it leaves open is infinite."""
     rule = storage.final_energy_mwh
     if isinstance(rule, EnergyRange):
         return -math.inf if rule.min is None else rule.min, math.inf if rule.max is None else rule.max
     if rule == "free":
         return -math.inf, math.inf
-    target = initial_energy(storage) if rule == "initial" else rule
+    target = initial_energy if rule == "initial" else rule
     return target, target
 
 

@@ -1,40 +1,20 @@
 """The dispatch problem as frozen arrays. It knows no solver and no request."""
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
-from ess_dispatch.arrays import Bools, Floats, Ints
+from ess_dispatch.arrays import Bools, Floats
+from ess_dispatch.solver.problem.columns import patched, picked
+from ess_dispatch.solver.problem.reserves import Reserves
+from ess_dispatch.solver.problem.site import Site
+from ess_dispatch.solver.problem.ties import CycleLimit, PeakCharge
 
 # κ is a difference of two costs, so it is compared with 0 relative to their size.
 KAPPA_TOLERANCE = 1e-12
-
-
-@dataclass(frozen=True, eq=False)
-class CycleLimit:
-    """Caps on the energy taken out of the store: period t counts against `budget_mwh[group[t]]`."""
-
-    field: str
-    group: Ints
-    budget_mwh: Floats
-    cycle_mwh: Floats  # what raising the field by 1 adds to each budget
-
-    def used(self, taken_mwh: Floats) -> Floats:
-        """Each group's sum of `taken_mwh`, which has one entry a period."""
-        return np.bincount(self.group, taken_mwh, len(self.budget_mwh)).astype(np.float64)
-
-    @cached_property
-    def edges(self) -> list[int]:
-        """Group g holds the periods from `edges[g]` up to `edges[g + 1]`."""
-        return list(np.searchsorted(self.group, np.arange(len(self.budget_mwh) + 1)).tolist())
-
-    def cut(self, first: int, stop: int) -> "CycleLimit":
-        """The limit on periods `first` up to `stop`. Groups are runs of periods, numbered in order from 0."""
-        group = self.group[first:stop]
-        groups = slice(group[0], group[-1] + 1)
-        return CycleLimit(self.field, group - group[0], self.budget_mwh[groups], self.cycle_mwh[groups])
+# The energy unit is at least this share of a site's flows, whose rounding would otherwise pass the tolerances.
+LEAST_SHARE_OF_SITE = 1e-5
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +23,7 @@ class Problem:
 
     Every array has one entry a period. Units are MW, MWh, hours and money per MWh. The stored energy follows
     e_t = retention_t e_{t−1} + η^ch p^ch Δt − p^dc Δt / η^dc. The end rule is folded into the last energy limits.
+    On a site the market's prices are the meter's, so the battery's own costs hold only its wear.
     """
 
     hours: Floats
@@ -59,6 +40,9 @@ class Problem:
     initial_energy: float
     final_value: float = 0.0
     cycle_limits: tuple[CycleLimit, ...] = ()
+    site: Site | None = None
+    peak_charges: tuple[PeakCharge, ...] = ()
+    reserves: Reserves | None = None
     given_energy_unit: float | None = None  # for a part that must keep the tolerances of the whole
 
     def __len__(self) -> int:
@@ -71,29 +55,62 @@ class Problem:
 
     @cached_property
     def kappa(self) -> Floats:
-        """κ_t = C^CH + η C^DC, the cost of cycling one MWh. It is exactly 0 where only rounding says otherwise."""
-        kappa = self.charge_cost + self.efficiency * self.discharge_cost
-        kappa[np.abs(kappa) <= KAPPA_TOLERANCE * np.abs(self.charge_cost)] = 0.0
+        """κ_t = C^CH + η C^DC, the least that cycling one MWh costs. It is 0 where only rounding says otherwise."""
+        charge_cost, discharge_cost = self.charge_cost, self.discharge_cost
+        if self.site:
+            price = self._lowest_marginal_price(self.site)
+            charge_cost, discharge_cost = charge_cost + price, discharge_cost - price
+        kappa = charge_cost + self.efficiency * discharge_cost
+        kappa[np.abs(kappa) <= KAPPA_TOLERANCE * np.abs(charge_cost)] = 0.0
         return kappa
+
+    def _lowest_marginal_price(self, site: Site) -> Floats:
+        """One more MWh is imported, is not exported, or, where the meter can take no more, is not curtailed."""
+        spills = site.load - site.generation + self.net_range[0] < site.lowest
+        lowest = np.where(spills & (site.least_generation < site.generation), -site.premium, np.inf)
+        lowest = np.minimum(lowest, np.where(site.lowest < 0, site.sell, np.inf))
+        return np.minimum(lowest, np.where((site.highest > 0) | (lowest == np.inf), site.buy, np.inf))
 
     @cached_property
     def negative(self) -> Bools:
-        """The paper's T⁻: the periods in which cycling pays."""
-        return self.kappa < 0
+        """The paper's T⁻: the periods in which cycling can pay, if only by making room for reserve at the meter."""
+        negative = self.kappa < 0
+        if self.site and (reserves := self.reserves) and self.efficiency < 1:
+            held = reserves.most[reserves.up].sum(axis=0)
+            crowded = (held > 0) & (self.site.lowest - held < -reserves.max_export)
+            negative |= crowded & (self.max_charge > 0) & (self.max_discharge > 0)
+        return negative
+
+    @cached_property
+    def binary(self) -> Bools:
+        """The periods that stage 2 holds to one flow, at the battery or at the meter."""
+        return self.negative | self.site.two_way if self.site else self.negative
+
+    @cached_property
+    def net_range(self) -> tuple[Floats, Floats]:
+        """The least and the most of p^ch − p^dc. On a site the range may leave out 0."""
+        if self.site:
+            return self.site.min_charge - self.max_discharge, self.max_charge - self.site.min_discharge
+        return 0.0 - self.max_discharge, self.max_charge
+
+    def change_at(self, net: Floats) -> Floats:
+        """Δe_t = e_t − retention_t e_{t−1}, for one flow of p^ch − p^dc = `net`."""
+        energy = net * self.hours
+        return np.minimum(energy * self.charge_efficiency, energy / self.discharge_efficiency)
 
     @cached_property
     def max_rise(self) -> Floats:
-        """The largest Δe_t, where Δe_t = e_t − retention_t e_{t−1}."""
-        return self.max_charge * self.hours * self.charge_efficiency
+        """The largest Δe_t. It is negative where the battery must discharge."""
+        return self.change_at(self.net_range[1])
 
     @cached_property
     def max_fall(self) -> Floats:
-        """The largest −Δe_t."""
-        return self.max_discharge * self.hours / self.discharge_efficiency
+        """The largest −Δe_t. It is negative where the battery must charge."""
+        return 0.0 - self.change_at(self.net_range[0])
 
     @cached_property
     def slopes(self) -> tuple[Floats, Floats]:
-        """The slopes of c_t(Δe), a period's cost with one flow only: for Δe < 0, then for Δe > 0."""
+        """The slopes of the battery's own cost c_t(Δe) with one flow only: for Δe < 0, then for Δe > 0."""
         return -self.discharge_cost * self.discharge_efficiency, self.charge_cost / self.charge_efficiency
 
     @cached_property
@@ -110,30 +127,67 @@ class Problem:
     @cached_property
     def energy_unit(self) -> float:
         """The most that one period can move, in MWh: the yardstick of tolerances, whatever the battery's size."""
-        longest_step = float(max(self.max_rise.max(), self.max_fall.max()))
-        return self.given_energy_unit or min(self.capacity, longest_step) or self.capacity
+        if self.given_energy_unit:
+            return self.given_energy_unit
+        unit = min(self.capacity, float(max(self.max_rise.max(), self.max_fall.max())))
+        if self.site:
+            flows = float(((np.abs(self.site.load) + self.site.generation) * self.hours).max())
+            unit = max(unit, LEAST_SHARE_OF_SITE * flows) if unit else flows
+        return unit or self.capacity
 
     @cached_property
     def price_unit(self) -> float:
         """A typical price. It is a median, so that one spike cannot make all other prices look like rounding."""
-        sizes = np.abs(np.concatenate([self.charge_cost, self.discharge_cost, [self.final_value]]))
+        prices = [self.charge_cost, self.discharge_cost, np.array([self.final_value])]
+        if self.site:
+            prices += [self.site.buy, self.site.sell, self.site.premium]
+        if self.reserves:
+            prices += list(self.reserves.price)
+        # Some thousands of each tell the size as well as all of them do.
+        sizes = np.abs(np.concatenate([each[:: len(each) // 2048 | 1] for each in prices]))
+        sizes = sizes[sizes > 0] if sizes.any() else np.abs(np.concatenate(prices))
         sizes = sizes[sizes > 0]
         middle = (len(sizes) - 1) // 2
         return float(np.partition(sizes, middle)[middle]) if len(sizes) else 1.0
 
+    def narrowed(self, lowest: Floats, highest: Floats) -> "Problem":
+        """The problem with the meter's flow held to this range, and each power to what one flow can then do.
+
+        Where no power will do, the battery is left at its nearest limit.
+        """
+        if not (site := self.site):
+            return self
+        least, most = self.net_range
+        least = np.minimum(np.maximum(least, lowest - site.load + site.least_generation), most)
+        most = np.maximum(np.minimum(most, highest - site.load + site.generation), least)
+        site = site.within(lowest, highest)
+        site = site.within(site.load - site.generation + least, site.load - site.least_generation + most)
+        site = replace(site, min_charge=np.maximum(least, 0.0), min_discharge=np.maximum(0.0 - most, 0.0))
+        return replace(self, max_charge=np.maximum(most, 0.0), max_discharge=np.maximum(0.0 - least, 0.0), site=site)
+
     def cut(self, first: int, stop: int, initial_energy: float) -> "Problem":
         """Periods `first` up to `stop`, entered with `initial_energy`. Only the true end is credited."""
-        values = {name: getattr(self, name) for name in _FIELDS}
-        arrays: dict[str, Any] = {
-            name: each[first:stop] for name, each in values.items() if isinstance(each, np.ndarray)
-        }
-        return replace(
+        return picked(
             self,
-            **arrays,
+            slice(first, stop),
             initial_energy=initial_energy,
             final_value=self.final_value if stop == len(self) else 0.0,
             cycle_limits=tuple(limit.cut(first, stop) for limit in self.cycle_limits),
+            site=self.site and picked(self.site, slice(first, stop)),
+            peak_charges=tuple(charge.cut(first, stop) for charge in self.peak_charges),
+            reserves=self.reserves and self.reserves.cut(first, stop),
         )
 
+    def unpriced_in(self, periods: Bools) -> "Problem":
+        """The problem with no money at stake in `periods`. Their limits stay."""
+        return replace(
+            patched(self, periods, charge_cost=0.0, discharge_cost=0.0),
+            final_value=0.0 if periods[-1] else self.final_value,
+            site=self.site and patched(self.site, periods, buy=0.0, sell=0.0, premium=0.0, penalty=0.0),
+            peak_charges=tuple(charge.only_in(~periods) for charge in self.peak_charges),
+            reserves=self.reserves and self.reserves.unpaid_in(periods),
+        )
 
-_FIELDS = [field.name for field in fields(Problem)]
+    def unpriced(self) -> "Problem":
+        """The problem's limits alone. Reserves and demand charges are left out, as neither rules out a schedule."""
+        return replace(self, peak_charges=(), reserves=None).unpriced_in(np.ones(len(self), dtype=np.bool_))

@@ -32,9 +32,10 @@ def carry(start: float, factor: Floats, step: Floats, cap: Floats) -> Floats:
     return levels[1:]
 
 
-def reachable(problem: Problem) -> tuple[Floats, Floats]:
+def reachable(problem: Problem, max_fall: Floats | None = None) -> tuple[Floats, Floats]:
     """The least and the most that can be stored after each period. They cross where the problem is infeasible."""
-    lowest = -carry(-problem.initial_energy, problem.retention, problem.max_fall, -problem.min_energy)
+    fall = problem.max_fall if max_fall is None else max_fall
+    lowest = -carry(-problem.initial_energy, problem.retention, fall, -problem.min_energy)
     return lowest, carry(problem.initial_energy, problem.retention, problem.max_rise, problem.max_energy)
 
 

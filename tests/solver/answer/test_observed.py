@@ -96,17 +96,37 @@ def test_a_full_mip_past_its_search_deadline_stops_at_its_first_schedule():
     assert plan.proof.gap > 0
 
 
-@pytest.mark.parametrize(("cue", "solver"), [("lp", {"engine": "highs"}), ("full_mip", {"method": "full_mip"})])
+FIRST_STAGES = [("lp", {}), ("lp", {"engine": "highs"}), ("full_mip", {"method": "full_mip"})]
+
+
+@pytest.mark.parametrize(("cue", "solver"), FIRST_STAGES)
+@pytest.mark.parametrize(
+    "storage",
+    [
+        {},
+        {"max_cycles_per_day": 2},
+        {"max_cycles_per_day": 0.2, "final_energy_mwh": 0},
+        {"self_discharge_per_day": 0.1, "min_energy_mwh": 0.5, "final_energy_mwh": 2},
+    ],
+)
+def test_out_of_time_in_the_first_stage_gives_a_cheap_schedule_and_a_true_bound(watched, cue, solver, storage):
+    solution, best = watched(summer(3, **storage), Watcher(cue), **solver), solve(summer(3, **storage))
+    assert solution.lower_bound <= best.objective < solution.objective
+    assert (solution.optimal, solution.relaxed_objective) == (False, None)
+    assert "solver.time_limit_s" in solution.warnings[0]
+
+
+@pytest.mark.parametrize(("cue", "solver"), FIRST_STAGES)
 def test_out_of_time_with_no_schedule_is_not_called_infeasible(watched, cue, solver):
     with pytest.raises(JobFailed, match=r"raise solver\.time_limit_s") as failure:
-        watched(summer(3, max_cycles_per_day=1), Watcher(cue), **solver)
+        watched(summer(3, max_cycles_total=0.1, final_energy_mwh=0), Watcher(cue), **solver)
     assert failure.value.code == "time_limit"
 
 
-def test_a_backtest_out_of_time_says_how_far_it_got(watched):
-    with pytest.raises(JobFailed, match="time ran out after 0 of 6 windows") as failure:
-        watched(summer(3) | ROLLING, Watcher("backtest"))
-    assert failure.value.code == "time_limit"
+def test_a_backtest_out_of_time_rests_and_says_for_how_many_windows(watched):
+    solution = watched(summer(3) | ROLLING, Watcher("backtest"))
+    assert (solution.profit, solution.backtest.windows_optimal) == (0, False)
+    assert "Time ran out with 6 windows left" in solution.warnings[0]
 
 
 def test_the_columns_that_follow_from_the_request_lead_the_tables():

@@ -1,6 +1,7 @@
 """Under a daily cycle limit, searching a few days at a time gives the full MIP's answer and a true bound."""
 
 import math
+from functools import partial
 
 import numpy as np
 import pytest
@@ -9,12 +10,14 @@ from benchmarks.baseline import solve_full_mip
 from ess_dispatch import JobFailed, JobRequest
 from ess_dispatch.horizon.resolve import resolve
 from ess_dispatch.solver.answer.replay import replay
-from ess_dispatch.solver.coupled import blocks, hybrid
-from ess_dispatch.solver.coupled.blocks import Blocks
-from ess_dispatch.solver.coupled.hybrid import HybridEngine, TolledEngine
+from ess_dispatch.solver.coupled import blocks, engine
+from ess_dispatch.solver.coupled.blocks import Blocks, cuts
+from ess_dispatch.solver.coupled.engine import CoupledEngine
 from ess_dispatch.solver.highs.engine import HighsEngine
 from ess_dispatch.solver.method.engine import Dispatch, Effort, Outcome
+from ess_dispatch.solver.method.prices import Prices, paid_for
 from ess_dispatch.solver.method.proof import cost
+from tests.solver.dp.problems import both_stages
 from tests.solver.synthetic import problem_of, resized, solve_with
 
 EXACT = Effort(mip_gap=0.0, deadline=math.inf)
@@ -49,7 +52,7 @@ def steps(monkeypatch):
 
     record(Blocks, "_search", lambda _: "search")
     record(blocks, "_joined", lambda _: "join")
-    record(HighsEngine, "solve_exact", lambda engine: "whole" if isinstance(engine, HybridEngine) else "branch")
+    record(HighsEngine, "solve_exact", lambda engine: "branch" if engine._problem.given_energy_unit else "whole")
     return seen
 
 
@@ -75,28 +78,30 @@ def test_at_any_prices_the_bound_is_true_and_the_schedule_is_real(seed, allowed)
     request, random = windy(seed, days=4), np.random.default_rng(seed)
     problem, start = problem_of(request), solve_with(request, mip_gap=0.5).schedule
     start = Dispatch(*(np.asarray(start[name]) for name in ("charge_mw", "discharge_mw", "energy_mwh")))
-    cut = Blocks(problem, random.normal(-15, 10, len(problem) - 1), TolledEngine)
-    found = cut.improve(start, random.uniform(0, 10, 4), allowed, EXACT)
+    cut = Blocks(problem, cuts(problem)[0], random.normal(-15, 10, len(problem) - 1), partial(CoupledEngine, depth=0))
+    parts = [paid_for(*part) for part in cut.parts(Prices({"max_cycles_per_day": random.uniform(0, 10, 4)}), problem)]
+    bounds = [both_stages(free)[1].lower_bound + constant for free, constant in parts]
+    found = cut.improve(start, np.array(bounds), allowed, EXACT)
     assert -math.inf < found.lower_bound <= optimum(request) + 1e-7
     assert cost(problem, found.dispatch) <= cost(problem, start) + 1e-7
     checked = JobRequest.model_validate(request)
-    replay(checked.storage, resolve(checked, {}).timeline, found.dispatch)
+    replay(checked, resolve(checked, {}), found.dispatch)
 
 
 def test_blocks_improve_a_schedule_even_if_no_lp_with_fixed_modes_is_solved(monkeypatch):
-    request = windy(4)
-    monkeypatch.setattr(HybridEngine, "solve_with_modes", lambda *arguments: None)
+    request = windy(5)
+    monkeypatch.setattr(CoupledEngine, "_follow", lambda *arguments: None)
     monkeypatch.setattr(HighsEngine, "solve_exact", lambda self, start, effort: Outcome(start, -math.inf))
     with_blocks = solve_with(request)
-    monkeypatch.setattr(hybrid, "BLOCK_ROUNDS", 0)
+    monkeypatch.setattr(engine, "BLOCK_ROUNDS", 0)
     assert with_blocks.objective < solve_with(request).objective - 1
 
 
 def test_branching_on_the_whole_takes_over_if_the_blocks_fail(steps, monkeypatch):
-    def fail(problem):
+    def fail(*arguments):
         raise JobFailed("HiGHS stopped", "solver_error")
 
-    monkeypatch.setattr(hybrid, "TolledEngine", fail)
+    monkeypatch.setattr(CoupledEngine, "_inner", fail)
     solution = solve_with(windy(5))
     assert (steps[0], steps[-1]) == ("search", "whole")
     assert (solution.optimal, solution.objective) == (True, pytest.approx(optimum(windy(5))))

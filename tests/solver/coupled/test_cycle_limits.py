@@ -55,7 +55,7 @@ def test_the_priced_bound_and_fixed_modes_prove_a_week_without_branching(monkeyp
     solution = solve(request)
     assert (solution.engine, solution.optimal, solution.relaxation_exact) == ("highs+dp", True, False)
     assert solution.objective == pytest.approx(solve_full_mip(request, mip_gap=0).objective, rel=1e-6)
-    assert set(solution.versions) >= {"highspy", "pyomo", "numba"}
+    assert set(solution.versions) >= {"highspy", "numba"}
 
 
 def test_branching_closes_what_the_priced_bound_leaves(monkeypatch):
@@ -69,6 +69,18 @@ def test_branching_closes_what_the_priced_bound_leaves(monkeypatch):
     assert solution.objective == pytest.approx(-42)
 
 
-def test_a_clean_lp_needs_highs_alone():
-    solution = solve(lossless([0, 30, 0, 50], max_cycles_per_day=1))
-    assert (solution.engine, [stage.name for stage in solution.stages]) == ("highs", ["lp", "recovered"])
+def test_a_limit_that_does_not_bind_needs_dp_alone():
+    engines = [solve(lossless([0, 30, 0, 50], max_cycles_per_day=cycles)).engine for cycles in (2, 1)]
+    assert engines == ["dp", "highs+dp"]
+
+
+@pytest.mark.parametrize("solver", [{}, {"engine": "highs"}, {"method": "full_mip"}])
+@pytest.mark.parametrize(("price", "cycles"), [([50, 50], 0), ([0] * 30, 0), ([50, 50, 60, 60, 50, 50], 1)])
+@pytest.mark.parametrize("limit", [{}, {"max_cycles_per_day": 5}, {"max_cycles_total": 3}])
+def test_ties_go_to_idling_on_every_engine(solver, price, cycles, limit):
+    assert solve_with(lossless(price, initial_energy_mwh=1, **limit), **solver).cycles == pytest.approx(cycles)
+
+
+def test_ties_go_to_idling_on_a_slack_day_beside_one_whose_budget_binds():
+    request = lossless([0, 30, 0, 50] + [20] * 4, {"step_minutes": 360}, max_cycles_per_day=1, final_energy_mwh="free")
+    assert [solve_with(request, engine=engine).cycles for engine in ("dp", "highs")] == pytest.approx([1, 1])

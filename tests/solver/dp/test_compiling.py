@@ -11,7 +11,7 @@ import pytest
 from numba.core.dispatcher import Dispatcher
 
 from ess_dispatch import solve
-from ess_dispatch.solver.dp import compiling, engine, exact, periods, relaxed, walk
+from ess_dispatch.solver.dp import compiling, costs, duals, engine, exact, periods, relaxed, supply, walk
 from tests.solver.dp.problems import random_request
 
 HELPER = "from toy.compiling import helper\n@helper\ndef number():\n    return {}\n"
@@ -72,7 +72,7 @@ def test_a_temporary_folder_that_others_can_write_to_is_not_used(toy):
 
 
 def test_warming_up_compiles_all_that_a_job_needs_and_all_of_it_releases_the_gil():
-    modules = (exact, periods, relaxed, walk)
+    modules = (costs, duals, exact, periods, relaxed, supply, walk)
     kernels = {each for module in modules for each in vars(module).values() if isinstance(each, Dispatcher)}
     engine.warm_up()
     assert {len(kernel.signatures) for kernel in kernels} == {1}

@@ -10,7 +10,6 @@ import pytest
 
 from ess_dispatch import JobFailed, solve
 from ess_dispatch.solver.dp import engine, exact, relaxed
-from ess_dispatch.solver.dp.periods import period_table
 from ess_dispatch.solver.method.cycling import recover
 from ess_dispatch.solver.method.engine import Dispatch, Effort
 from ess_dispatch.solver.method.proof import cost
@@ -40,7 +39,8 @@ def assert_feasible(problem: Problem, schedule: Dispatch) -> None:
 
 
 def one_pass(problem: Problem, budget: int, effort: Effort = UNHURRIED) -> exact.Pass:
-    return exact.run_pass(period_table(problem), problem.final_value, budget, effort)
+    solver = engine.DpEngine(problem)
+    return exact.run_pass(solver.periods, solver.costs(relaxed=False), problem.final_value, budget, effort)
 
 
 @pytest.fixture
@@ -48,9 +48,9 @@ def passes(monkeypatch) -> list[int]:
     """The budget of each pass that the engine starts."""
     budgets = []
 
-    def recorded(periods, final_value, budget, effort):
+    def recorded(periods, costs, final_value, budget, effort):
         budgets.append(budget)
-        return exact.run_pass(periods, final_value, budget, effort)
+        return exact.run_pass(periods, costs, final_value, budget, effort)
 
     monkeypatch.setattr(engine, "run_pass", recorded)
     return budgets
@@ -133,6 +133,13 @@ def test_sweeping_again_from_checkpoints_gives_the_same_schedule(monkeypatch, bu
     recomputed = one_pass(problem, budget)
     assert recomputed.lower_bound == remembered.lower_bound
     assert np.array_equal(recomputed.moves, remembered.moves)
+
+
+def test_a_step_that_runs_out_of_room_is_tried_again_with_more(monkeypatch):
+    problem = problem_of(negative_spell(300))
+    roomy = one_pass(problem, 64)
+    monkeypatch.setattr(exact, "FIRST_GROWTH", 1)
+    assert np.array_equal(one_pass(problem, 64).moves, roomy.moves)
 
 
 def test_the_size_of_the_chunks_does_not_change_the_schedule(monkeypatch):

@@ -1,0 +1,108 @@
+"""Each window's own problem, which leaves every later limit within reach."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ess_dispatch.arrays import Floats
+from ess_dispatch.schema.request import ROUNDING
+from ess_dispatch.solver.backtest.windows import Window
+from ess_dispatch.solver.method.cycling import recover, taken_out
+from ess_dispatch.solver.method.engine import Dispatch, Effort, OutOfTime
+from ess_dispatch.solver.method.resting import resting
+from ess_dispatch.solver.problem.problem import Problem
+from ess_dispatch.solver.problem.reach import corridor, reachable, within_reach
+
+# The most days of cycle budget that a window may count on for undoing what it leaves in the store.
+LONGEST_TAIL_DAYS = 14
+
+
+class Lookahead:
+    """Makes each window's problem. It knows the limits beyond a window, but never uses the prices there.
+
+    Without cycle limits it is enough that a window ends inside the corridor. With them, how high it may end depends on
+    the budget that it leaves. So the window gets a tail of unpriced periods, long enough to empty the store in. The
+    tail ends where the `forced`, the discharge that the limits force anyway, is enough for the rest of the horizon.
+    """
+
+    def __init__(self, problem: Problem, effort: Effort) -> None:
+        self._problem = problem
+        self._floor, self._ceiling = corridor(problem, problem.max_fall)
+        self._safe_ceiling, self._forced = self._ceiling, np.zeros(len(problem))
+        if problem.cycle_limits:
+            self._forced = _forced_discharge(problem, effort)
+            self._safe_ceiling = corridor(problem, np.minimum(problem.max_fall, self._forced))[1]
+        self._fallen = np.concatenate([[0], np.cumsum(np.maximum(problem.max_fall, 0.0))])
+        # What each budget has left once the committed periods and the whole forced discharge beyond them are taken off.
+        self._spare = [limit.budget_mwh - limit.used(self._forced) for limit in problem.cycle_limits]
+        self._last_forced = int(np.flatnonzero(self._forced).max(initial=-1))
+        self._reached = [charge.reached.copy() for charge in problem.peak_charges]
+        self._stop = 0
+
+    def problem(self, window: Window, energy: float) -> Problem:
+        """The problem of `window`, entered with `energy`. Ask for the windows in order."""
+        # The last plan shows that its own end can be met, so no later one may have to arrive sooner.
+        stop = self._stop = max(self._stop, self._tail_stop(window.stop))
+        whole = replace(
+            self._problem,
+            min_energy=self._floor,
+            max_energy=self._ceiling,
+            cycle_limits=tuple(
+                replace(limit, budget_mwh=spare)
+                for limit, spare in zip(self._problem.cycle_limits, self._spare, strict=True)
+            ),
+            peak_charges=tuple(
+                replace(charge, reached=reached.copy())
+                for charge, reached in zip(self._problem.peak_charges, self._reached, strict=True)
+            ),
+        )
+        part = whole.cut(window.first, stop, energy)
+        if stop > window.stop:
+            part = part.unpriced_in(np.arange(window.first, stop) >= window.stop)
+        forced = self._forced[window.first : stop]
+        part = replace(
+            part,
+            max_energy=np.append(part.max_energy[:-1], self._safe_ceiling[stop - 1]),
+            cycle_limits=tuple(
+                replace(limit, budget_mwh=np.maximum(limit.budget_mwh + limit.used(forced), 0))
+                for limit in part.cycle_limits
+            ),
+        )
+        return within_reach(part, *reachable(part))
+
+    def commit(self, window: Window, part: Problem, schedule: Dispatch) -> None:
+        """Count the committed periods' discharge against the budgets, in place of what was forced, and their peaks."""
+        kept, count = slice(window.first, window.commit), window.commit - window.first
+        for limit, spare in zip(self._problem.cycle_limits, self._spare, strict=True):
+            np.subtract.at(spare, limit.group[kept], taken_out(part, schedule)[:count] - self._forced[kept])
+        for charge, reached in zip(self._problem.peak_charges, self._reached, strict=True):
+            np.maximum.at(reached, charge.group[kept], schedule.imports[:count] * charge.counted[kept])
+
+    def _tail_stop(self, stop: int) -> int:
+        problem = self._problem
+        if stop > self._last_forced and self._safe_ceiling[stop - 1] >= self._ceiling[stop - 1]:
+            return stop
+        tail_stop = int(np.searchsorted(self._fallen, self._fallen[stop] + problem.capacity))
+        for limit in problem.cycle_limits:
+            if len(limit.budget_mwh) > 1:
+                today = limit.group[stop - 1]
+                ahead = np.cumsum(limit.budget_mwh[today + 1 : today + LONGEST_TAIL_DAYS])
+                last_day = today + 1 + np.searchsorted(ahead, problem.capacity)
+                tail_stop = max(tail_stop, int(np.searchsorted(limit.group, last_day, side="right")))
+        return min(max(tail_stop, stop), len(problem))
+
+
+def _forced_discharge(problem: Problem, effort: Effort) -> Floats:
+    """The MWh taken out in each period by a schedule that takes as little as it can, and that as early as it can."""
+    lowest, highest = reachable(problem, np.minimum(problem.max_fall, 0.0))
+    if (lowest <= highest + ROUNDING * problem.capacity).all() and (problem.max_rise >= 0).all():
+        return np.zeros(len(problem))
+    from ess_dispatch.solver.highs.engine import HighsEngine
+
+    thrifty = replace(problem.unpriced(), discharge_cost=np.linspace(1, 1.001, len(problem)))
+    try:
+        return taken_out(problem, recover(thrifty, HighsEngine(thrifty).solve_relaxed(effort).dispatch))
+    except OutOfTime:
+        if (dispatch := resting(problem)) is None:
+            raise
+        return taken_out(problem, dispatch)

@@ -1,0 +1,53 @@
+"""A schedule that needs no solver: the battery moves only when a limit makes it."""
+
+import numpy as np
+
+from ess_dispatch.arrays import Floats
+from ess_dispatch.solver.method.cycling import keeps_budgets, one_flow, with_flows
+from ess_dispatch.solver.method.engine import Dispatch
+from ess_dispatch.solver.problem.problem import Problem
+from ess_dispatch.solver.problem.reach import corridor
+
+
+def resting(problem: Problem) -> Dispatch | None:
+    """Such a schedule for a feasible problem, or None if none is found that keeps the cycle limits.
+
+    What a limit forces out of the store goes as late as it can, or else spread evenly over what the budgets allow.
+    """
+    for max_fall in (problem.max_fall, _paced(problem)):
+        change, energy = _least_moves(problem, *corridor(problem, max_fall))
+        dispatch = with_flows(problem, *one_flow(problem, change), energy)
+        within = (energy >= problem.min_energy - _slack(problem)) & (energy <= problem.max_energy + _slack(problem))
+        if within.all() and keeps_budgets(problem, dispatch):
+            return dispatch
+    return None
+
+
+def _slack(problem: Problem) -> float:
+    return 1e-9 * problem.capacity
+
+
+def _paced(problem: Problem) -> Floats:
+    """The largest fall in each period at which no budget is passed, even if every period falls by that much."""
+    fall = problem.max_fall
+    for limit in problem.cycle_limits:
+        possible = limit.used(np.maximum(fall, 0.0))
+        share = np.divide(limit.budget_mwh, possible, out=np.ones(len(possible)), where=possible > limit.budget_mwh)
+        fall = np.minimum(fall, fall * share[limit.group])
+    return np.maximum(fall, -problem.max_rise)
+
+
+def _least_moves(problem: Problem, floor: Floats, ceiling: Floats) -> tuple[Floats, Floats]:
+    """Each period's Δe and energy, if it goes no further than to the nearest energy between `floor` and `ceiling`."""
+    idle = problem.idle_energy
+    if ((floor <= idle) & (idle <= ceiling) & (problem.max_fall >= 0) & (problem.max_rise >= 0)).all():
+        return np.zeros(len(problem)), idle
+    columns = (problem.retention, floor, ceiling, problem.max_fall, problem.max_rise)
+    changes, energies, energy = [], [], problem.initial_energy
+    for retention, least, most, fall, rise in zip(*(column.tolist() for column in columns), strict=True):
+        kept = retention * energy
+        change = min(max(min(max(kept, least), most) - kept, -fall), rise)
+        energy = kept + change
+        changes.append(change)
+        energies.append(energy)
+    return np.array(changes), np.array(energies)
