@@ -5,6 +5,7 @@ abort when it is denied them. No check beforehand sees every such case, and a li
 """
 
 import contextlib
+import gc
 import logging
 import os
 import pickle
@@ -61,6 +62,8 @@ def serve() -> None:
     sources, limits = pickle.load(sys.stdin.buffer)
     sys.meta_path.insert(0, _WithoutPandas())
     _cap(limits)
+    # Parsers make millions of objects with no cycles among them, which the collector would only scan again and again.
+    gc.disable()
     budget = Budget(limits)
     answer: list[Sheet] | InvalidInput
     try:

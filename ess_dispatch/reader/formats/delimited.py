@@ -5,9 +5,13 @@ import io
 import re
 from collections.abc import Iterator
 
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
 from ess_dispatch.errors import invalid
 from ess_dispatch.reader.formats.budget import Budget
-from ess_dispatch.reader.formats.sheet import Sheet, columns_from_rows
+from ess_dispatch.reader.formats.sheet import Cells, Sheet, columns_from_rows, trimmed
 from ess_dispatch.reader.formats.unpack import named
 from ess_dispatch.reader.words.cells import Kind, kind_of
 
@@ -15,12 +19,15 @@ from ess_dispatch.reader.words.cells import Kind, kind_of
 _WHOLE_LINES = "\0"
 _LONGEST_LINE = 2**18
 _SAMPLE_LINES = 60
+_MOST_AT_ONCE = 16 * 2**20
 
 
 def delimited_sheet(label: str, text: bytes, encoding: str, decimal: str | None, budget: Budget) -> Sheet:
     """The cells of UTF-8 `text`. Rows are numbered as a spreadsheet would number them."""
     budget.check_shape(text.count(b"\n") - 1, 1)
     delimiter = _delimiter(text, decimal)
+    if (columns := _unquoted_columns(text, delimiter, budget)) is not None:
+        return Sheet(label, "csv", columns, encoding=encoding, delimiter=delimiter)
     reader = csv.reader(_lines(label, text), delimiter=delimiter, skipinitialspace=True)
     try:
         columns = columns_from_rows(reader, budget)
@@ -28,6 +35,20 @@ def delimited_sheet(label: str, text: bytes, encoding: str, decimal: str | None,
         message = f"line {reader.line_num}: a cell is too long; look above it for a quote that is never closed"
         raise invalid("file", named(label, message)) from None
     return Sheet(label, "csv", columns, encoding=encoding, delimiter=delimiter)
+
+
+def _unquoted_columns(text: bytes, delimiter: str, budget: Budget) -> list[Cells] | None:
+    """Arrow splits plain lines several times quicker than `csv` does. None if the text needs more care than that."""
+    if len(text) > _MOST_AT_ONCE or delimiter == " " or b'"' in text or text.count(b"\r") != text.count(b"\r\n"):
+        return None
+    lines = pc.split_pattern(pa.array([text.removesuffix(b"\n")], pa.string()), "\n").flatten()
+    if pc.max(pc.binary_length(lines)).as_py() >= csv.field_size_limit():
+        return None
+    rows = pc.split_pattern(lines, delimiter)
+    edges, cells = np.asarray(rows.offsets), rows.flatten()
+    widths = np.diff(edges)
+    budget.add_table(len(lines), int(widths.max()))
+    return [trimmed(cells.take(pa.array(edges[:-1] + at, mask=widths <= at))) for at in range(widths.max())]
 
 
 def _lines(label: str, text: bytes) -> Iterator[str]:

@@ -1,6 +1,7 @@
 """ENTSO-E's market documents (IEC 62325), in which a point has only its position in a period."""
 
 import re
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from itertools import groupby, pairwise
@@ -24,6 +25,7 @@ _KEYS = {
     "Sequence": ("AttributeInstanceComponent.position", "Sequence {}"),
     "Contract": ("MarketAgreement.type", "contract {}"),
     "Source": ("psrType", "source {}"),
+    "Direction": ("flowDirection.direction", "direction {}"),
     "Category": ("Price.category", "category {}"),
 }
 
@@ -33,6 +35,7 @@ class _Period:
     """Times are in seconds. `cells` has one value for each step."""
 
     keys: tuple[str, ...]
+    priced: bool
     unit: str
     start: int
     end: int
@@ -66,7 +69,7 @@ def entsoe_sheet(label: str, root: Element, encoding: str, budget: Budget) -> Sh
         *(pa.array(texts, pa.string()).take(which) for texts in zip(*labels, strict=True)),
         trimmed(pa.concat_arrays([period.cells for period in periods])),
     ]
-    names = ["start", "end", *_KEYS, "Resolution", "Unit", "Price" if "/" in periods[0].unit else "Quantity"]
+    names = ["start", "end", *_KEYS, "Resolution", "Unit", "Price" if periods[0].priced else "Quantity"]
     return Sheet(label, "xml", columns, names, [MARK], encoding=encoding)
 
 
@@ -83,22 +86,34 @@ def _period(series: Element, period: Element, budget: Budget) -> _Period:
         return next(((each.text or "").strip()[:40] for each in fields if each.tag.endswith(ending)), "")
 
     tag = next((each.tag for each in fields if each.tag.lower().endswith("price.amount")), "quantity")
-    texts: list[str | None] = [None] * count
-    for point in points:
-        position = (point.findtext("position") or "").strip()
-        if not (position.isdecimal() and len(position) < 10 and 0 < int(position) <= count) or texts[int(position) - 1]:
-            message = f"has the position {shown(position)} twice, or outside its Period of {count:,} steps"
-            raise invalid("file", f"{message}; download it again")
-        # A tag with a point in it would be taken for a path by `findtext`, which is far slower.
-        texts[int(position) - 1] = next((each.text[:100] for each in point if each.tag == tag and each.text), "")
-    cells = pa.array(texts, pa.string())
+    cells = _by_position(period, points, tag, count)
     # A03 leaves out a point that repeats the one before. In A01 an absent point is a hole.
     if stated("curveType") == "A03":
         cells = pc.fill_null_forward(cells)
-    measure = stated("Measure_Unit.name") or stated("Measurement_Unit.name")
-    unit = measure.replace("MAW", "MW") if tag == "quantity" else f"{stated('currency_Unit.name')}/{measure or 'MWh'}"
+    if tag == "quantity":
+        unit = (stated("Measure_Unit.name") or stated("Measurement_Unit.name")).replace("MAW", "MW")
+    else:
+        # The document does not say for how long a MW of reserve is paid.
+        energy = "" if tag.startswith("procurement") else f"/{stated('price_Measure_Unit.name') or 'MWh'}"
+        unit = stated("currency_Unit.name") + energy
     keys = tuple(form.format(text) if (text := stated(ending)) else "" for ending, form in _KEYS.values())
-    return _Period(keys, unit, start, end, step, cells)
+    return _Period(keys, tag != "quantity", unit, start, end, step, cells)
+
+
+def _by_position(period: Element, points: list[Element], tag: str, count: int) -> Cells:
+    """The text of each step, which is null where no point has its position."""
+    positions, texts = ([each.text or "" for each in period.iter(name)] for name in ("position", tag))
+    if not len(positions) == len(texts) == len(points):
+        positions, texts = (
+            [next(point.iter(name), point).text or "" for point in points] for name in ("position", tag)
+        )
+    index = np.full(count + 1, -1)
+    with suppress(ValueError, OverflowError):
+        numbers = np.array([int(text) for text in positions], dtype=np.int64)
+        index[numbers[(numbers > 0) & (numbers <= count)]] = np.flatnonzero((numbers > 0) & (numbers <= count))
+    if (index >= 0).sum() < len(points):
+        raise invalid("file", f"has a position twice, or outside its Period of {count:,} steps; download it again")
+    return pc.utf8_slice_codeunits(pa.array(texts, pa.string()), 0, 100).take(pa.array(index[1:], mask=index[1:] < 0))
 
 
 def _instant(text: str) -> int:

@@ -26,7 +26,7 @@ MARKETS = (
         title=f"^{entsoe_xml.MARK}$",
         kind=None,
         values="price|quantity",
-        keys=("area", "sequence", "contract", "source", "category", "resolution"),
+        keys=("area", "sequence", "contract", "source", "direction", "category", "resolution"),
         zone=_CET,
     ),
     Layout(
@@ -191,6 +191,15 @@ MARKETS = (
         unit="USD/MWh",
         date_order="mdy",
         stamps="end",
+    ),
+    Layout(
+        "ISO-NE",
+        needs=("hour ending", "location name", "locational marginal price"),
+        values="locational marginal price",
+        keys=("location name",),
+        zone=_EASTERN,
+        unit="USD/MWh",
+        date_order="mdy",
     ),
     Layout(
         "AESO", needs=("date he", "price"), values="price", zone="America/Edmonton", unit="CAD/MWh", date_order="mdy"

@@ -59,7 +59,8 @@ def find_tables(sheet: Sheet, warnings: list[str]) -> list[Frame]:
     if (found := find_start(head)) is None:
         return []
     first, anchor, kind = found
-    main = _Block(0, first, *read_header(head[:first], head[first:], anchor), head[first])
+    spaced = first > 1 and used[first - 1] - used[first - 2] > used[first] - used[first - 1]
+    main = _Block(0, first, *read_header(head[:first], head[first:], anchor, spaced), head[first])
     used = used[: len(used) - count_footers(sheet, used[first + 1 :], anchor, kind, warnings)]
     # In a lone column an empty row is a missing value. Beside other columns it is only spacing.
     lone = sum(map(any, zip(*head[first:], strict=True))) == 1

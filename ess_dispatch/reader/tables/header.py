@@ -19,9 +19,13 @@ HEAD_COLUMNS = 40
 _MOST_FOOTERS = 50
 _HOURS = [str(hour) for hour in range(1, 24)]
 SUMMARY = re.compile(
-    r"(grand )?(total|sum|summe|gesamt|average|avg|mean|mittel\w*|min(imum)?|max(imum)?|end of report)\b.*", re.I
+    r"(grand )?(total|sum|summe|gesamt|average|avg|mean|mittel\w*|min(imum)?|max(imum)?"
+    r"|end of report|\d+ (lines|rows|records))\b.*",
+    re.I,
 )
-_DETAIL = re.compile(r"[(\[].*[)\]]|[mkg]wh?|%|-|utc|local( time)?|[ymdh]{2,4}[-./:].*|iso ?8601|units?", re.I)
+_DETAIL = re.compile(
+    r"[(\[].*[)\]]|[mkg]wh?|%|-|utc|local( time)?|[ymdh]{2,4}[-./:].*|iso ?8601|units?|string|number|he", re.I
+)
 
 
 def rows_at(sheet: Sheet, which: Ints) -> list[Row]:
@@ -102,8 +106,8 @@ def _is_mistyped(above: list[Row], anchor: int) -> bool:
     return last[anchor][:1].isdigit() or (under_names and not SUMMARY.fullmatch(last[anchor]))
 
 
-def read_header(above: list[Row], body: list[Row], anchor: int) -> tuple[Row, Row, Row]:
-    """The names of the columns, their units or groups, and the text above them."""
+def read_header(above: list[Row], body: list[Row], anchor: int, spaced: bool = False) -> tuple[Row, Row, Row]:
+    """The names of the columns, their units or groups, and the text above them, from which they may be `spaced`."""
     blank: Row = [""] * len(body[0])
     width = max(map(width_of, body))
     above = [row for row in above if any(char.isalnum() or char in "€£$" for cell in row for char in cell)]
@@ -112,7 +116,8 @@ def read_header(above: list[Row], body: list[Row], anchor: int) -> tuple[Row, Ro
         details = above.pop()
     if above and (width_of(above[-1]) > 1 or width == 1 or not above[-1][anchor] or details is not blank):
         names = above.pop()
-        if above and width_of(above[-1]) > 1 and len(set(filter(None, names))) < width_of(names):
+        stacked = above and width_of(above[-1]) > 1 and not spaced
+        if stacked and len(set(filter(None, names))) < width_of(names):
             names = _under_groups(names, above.pop())
         elif above and width_of(above[-1]) > 1 and details is blank and not names[anchor]:
             names, details = above.pop(), names
@@ -126,7 +131,12 @@ def width_of(row: Row) -> int:
 def _is_units(row: Row, names: Row, anchor: int) -> bool:
     if not row[anchor] and names[anchor] and width_of(names) > width_of(row):
         return True
-    marked = [is_unit(cell) or bool(_DETAIL.fullmatch(cell)) for cell in row if cell]
+    marked = [
+        is_unit(cell) or bool(_DETAIL.fullmatch(cell)) or cell == name
+        for cell, name in zip(row, names, strict=True)
+        if cell
+    ]
+    marked.append(row != names)
     return all(marked)
 
 

@@ -67,6 +67,14 @@ def with_hour_numbers(frame: Frame) -> Frame:
             name = "hour ending" if names_an_end(column) else "hour"
             flag = pc.replace_substring(star, "*", "Y")
             return frame.swapped(column, (column.name, day), (name, hour), ("repeated hour flag", flag))
+        if (
+            matching("hour( ending)?|he", [column])
+            and as_mask(pc.match_substring_regex(column.cells, r"^\d+[X*]$")).any()
+        ):
+            hour = pc.replace_substring_regex(column.cells, "[X*]$", "")
+            return frame.swapped(
+                column, (column.name, hour), ("repeated hour flag", pc.if_else(pc.equal(hour, column.cells), "", "Y"))
+            )
         if column.kind is Kind.CLOCK and as_mask(pc.is_in(column.cells, pa.array(["24-25", "24 - 25"]))).any():
             return frame.swapped(column, ("hour ending", pc.replace_substring_regex(column.cells, r"^\d\d? ?- ?", "")))
     return frame

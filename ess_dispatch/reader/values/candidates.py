@@ -17,6 +17,7 @@ from ess_dispatch.schema.reading import SeriesKind
 _PRICE_NAME = re.compile(r"pri[cjsx]|preis|pre[cz]|cena|hinta|\b(lb?mp|rrp|spp|mcp|smp|pun)\b")
 # Meters use these too, for their registers and for what a period cost.
 _LOOSE_PRICE_NAME = re.compile(r"tarif|\b(spot|cost|rate)\b")
+_REGISTER = re.compile(r"\b(electricity|register|meter) \d\b")
 _MONEY_NAME = re.compile(r"\b(costs?|credit|amount|kosten|standing charge)\b")
 _VOLUME_NAME = re.compile(r"volum|\b([mkg]wh?|[mkg] wh)\b")
 _TRADED = re.compile(r"(trad(ed|ing)|auction) volume", re.I)
@@ -31,7 +32,9 @@ def names_a_price(column: Column) -> bool:
     text = column.heading
     if _PRICE_NAME.search(words(text)) or find_unit(text):
         return True
-    return bool(_LOOSE_PRICE_NAME.search(words(text))) and not (power_units(text) and _is_metered(column))
+    return bool(_LOOSE_PRICE_NAME.search(words(text))) and not (
+        _REGISTER.search(words(text)) or (power_units(text) and _is_metered(column))
+    )
 
 
 def names_its_kind(column: Column, kind: SeriesKind) -> bool:
@@ -85,7 +88,12 @@ def _prices(frame: Frame, free: list[Column], numbers: list[Column], layout: Lay
     unnamed = [
         column
         for column in numbers
-        if not (_VOLUME_NAME.search(words(column.heading)) or names_power(column.heading) or _is_a_bill(column))
+        if not (
+            _VOLUME_NAME.search(words(column.heading))
+            or names_power(column.heading)
+            or _REGISTER.search(column.words)
+            or _is_a_bill(column)
+        )
     ]
     return [column for column in _measures(unnamed) if not is_of_the_other_kind(column, frame, layout, "price")]
 
@@ -111,7 +119,7 @@ def _with_numbers(columns: list[Column]) -> list[Column]:
 
 
 def _is_metered(column: Column) -> bool:
-    return names_power(column.heading) or flow_of(column.heading) is not None
+    return bool(names_power(column.heading) or flow_of(column.heading) or _REGISTER.search(column.words))
 
 
 def _is_a_bill(column: Column) -> bool:

@@ -1,13 +1,15 @@
 """A meter's running total, as the energy between its readings."""
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
 from ess_dispatch.arrays import Bools, Floats
 from ess_dispatch.errors import invalid
+from ess_dispatch.reader.tables.frame import Column, Frame
 from ess_dispatch.reader.times.joining import Periods
-from ess_dispatch.reader.words.power import PowerUnit
+from ess_dispatch.reader.words.power import PowerUnit, power_units
 from ess_dispatch.schema.validation import shown
 
 # A total that is this many of its usual rises above zero has been running since before the file.
@@ -25,7 +27,7 @@ def is_counter(values: Floats, unit: PowerUnit, label: str, named: bool, warning
     rises, falls = moves[moves > 0], int((moves < 0).sum())
     if len(values) < 2 or 5 * falls > len(rises):
         return False
-    far_above = len(rises) > 1 and values[0] > _FAR_ABOVE * np.median(rises)
+    far_above = len(rises) > (len(values) < 12) and values[0] > _FAR_ABOVE * np.median(rises)
     plain = far_above and len(rises) >= 12
     if not unit.is_energy:
         if plain:
@@ -38,6 +40,21 @@ def is_counter(values: Floats, unit: PowerUnit, label: str, named: bool, warning
         choices = [f"{unit} counter", f"{unit} per period"]
         message = f"{shown(label)} keeps rising, as a running total does; pass unit={choices[0]} or unit={choices[1]}"
         raise invalid("unit", message, choices)
+    return False
+
+
+def beside_a_counter(column: Column, frame: Frame) -> bool:
+    """Whether another column in the same unit only rises. A counter that stands still does not show itself."""
+    for other in frame.columns:
+        units = power_units(other.heading)
+        if other is not column and units and units == power_units(column.heading) and len(other.sample) > 5:
+            with suppress(ValueError):
+                totals = np.array([float(text.replace(",", ".")) for text in other.sample])
+                moves = np.diff(totals)
+                if (moves.min() >= 0 or moves.max() <= 0) and 0 < _FAR_ABOVE * np.ptp(totals) / len(
+                    frame
+                ) < totals.min():
+                    return True
     return False
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pyarrow.compute as pc
 
+from ess_dispatch.arrays import Bools, Floats
 from ess_dispatch.clock import MINUTE_US
 from ess_dispatch.errors import invalid
 from ess_dispatch.reader.publishers.layout import Layout, matching
@@ -16,9 +17,10 @@ from ess_dispatch.reader.times.regrid import averaged, split
 from ess_dispatch.reader.times.resolve import Timing, resolve
 from ess_dispatch.reader.values.candidates import is_of_the_other_kind, wrong_kind
 from ess_dispatch.reader.values.column_unit import settle_price_unit
-from ess_dispatch.reader.values.counters import between_readings, is_counter
+from ess_dispatch.reader.values.counters import beside_a_counter, between_readings, is_counter
 from ess_dispatch.reader.values.power_unit import settle_power_unit
 from ess_dispatch.reader.values.selection import Pick, select
+from ess_dispatch.reader.values.sums import added
 from ess_dispatch.reader.words.power import names_a_counter, power_units
 from ess_dispatch.reader.words.spelling import HOUR_US
 from ess_dispatch.reader.words.units import BLOCK, find_unit
@@ -68,9 +70,10 @@ class TableReader:
         chosen = select(table.frame, table.times, table.layout, self.kind, wanted)
         numbers = [self._numbers(pick, table.layout) for pick in chosen.picks]
         convert = self._prices if self.kind == "price" else self._power
-        first, *exported = (convert(pick, each, table) for pick, each in zip(chosen.picks, numbers, strict=True))
-        timing, origin = first.timing, table.frame.origin
-        periods = _less(timing.periods, exported[0].timing.periods) if exported else timing.periods
+        terms = [(convert(pick, each, table), pick.exported) for pick, each in zip(chosen.picks, numbers, strict=True)]
+        periods = added([(term.timing.periods, exported) for term, exported in terms])
+        first, origin = terms[0][0], table.frame.origin
+        timing = first.timing
 
         names = list(dict.fromkeys(pick.column.label for pick in chosen.picks))
         if (
@@ -127,10 +130,12 @@ class TableReader:
     def _power(self, pick: Pick, numbers: Numbers, table: FoundTable) -> _Converted:
         layout, options, warnings = table.layout, self.options, self.warnings
         unit, source = settle_power_unit(pick.column, pick.frame, numbers.units, layout, options.unit, warnings)
-        timing = resolve(pick.frame, table.times, numbers.values, "power", layout, options, warnings)
+        rows = self._rows_of_its_step(numbers.values, pick)
+        timing = resolve(pick.frame.keep(rows), table.times, numbers.values[rows], "power", layout, options, warnings)
         periods = timing.periods
         channels = [column.text(0) for key in layout.keys for column in matching(key, pick.frame.columns)]
         named = layout.counters or names_a_counter(" ".join([pick.name, pick.column.heading, *channels]))
+        named = named or beside_a_counter(pick.column, pick.frame)
         if is_counter(periods.value, unit, pick.name, named, warnings):
             unit = replace(unit, counter=True)
             periods = _per_hour(between_readings(periods, self._read_at_ends(timing, layout), warnings))
@@ -145,6 +150,15 @@ class TableReader:
             raise invalid("file", f"{shown(pick.name)} shows the energy of no period; check that it is a counter")
         periods = replace(periods, value=periods.value / unit.per_mega)
         return _Converted(replace(timing, periods=periods), str(unit), source)
+
+    def _rows_of_its_step(self, values: Floats, pick: Pick) -> Bools:
+        """An hourly column among quarter-hours has a value in every fourth row, whose energy is that of the hour."""
+        known = ~np.isnan(values)
+        strides = np.diff(np.flatnonzero(known))
+        if len(strides) < 5 or (stride := np.gcd.reduce(strides)) == 1 or np.median(strides) > stride:
+            return np.ones_like(known)
+        self.warnings.append(f"{shown(pick.name)} has a value in one row of {stride}, and was read at that longer step")
+        return known
 
     def _read_at_ends(self, timing: Timing, layout: Layout) -> bool:
         """Whether each of a counter's readings was taken at the end of its row's period."""
@@ -170,18 +184,6 @@ class TableReader:
 
 def _per_hour(periods: Periods) -> Periods:
     return replace(periods, value=periods.value * (HOUR_US / periods.length))
-
-
-def _less(imported: Periods, exported: Periods) -> Periods:
-    """Import less export, which is missing wherever either is. Some meters give export a minus sign already."""
-    both = Periods.join([imported, exported])
-    _, firsts, slot = np.unique(both.start, return_index=True, return_inverse=True)
-    if (uneven := np.flatnonzero(both.length != both.length[firsts][slot])).size:
-        message = f"{both.places.name(uneven[0])}: import and export differ in their periods' length"
-        raise invalid("file", f"{message}; pass select to read them one at a time")
-    sign = 1 if np.nanmax(exported.value) <= 0 else -1
-    net = np.bincount(slot, np.append(imported.value, sign * exported.value))
-    return replace(both[firsts], value=np.where(np.bincount(slot) == 2, net, np.nan))
 
 
 def _refuse_split_numbers(column: Column, frame: Frame) -> None:

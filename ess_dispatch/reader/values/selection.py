@@ -15,14 +15,13 @@ from ess_dispatch.reader.values.candidates import candidates, is_of_the_other_ki
 from ess_dispatch.reader.values.keys import MOST_SERIES, find_keys, is_key, series_names
 from ess_dispatch.reader.values.names import SEPARATOR, best_matches
 from ess_dispatch.reader.values.power_unit import UNIT_COLUMN
+from ess_dispatch.reader.values.sums import sum_named, sums_among
 from ess_dispatch.reader.words.cells import Kind
-from ess_dispatch.reader.words.power import flow_of, names_demand, stated_power_unit
+from ess_dispatch.reader.words.power import stated_power_unit
 from ess_dispatch.reader.words.spelling import folded, printable
 from ess_dispatch.reader.words.units import find_unit
 from ess_dispatch.schema.reading import SeriesKind
 from ess_dispatch.schema.validation import shown
-
-_NET = "net (import less export)"
 
 
 @dataclass(frozen=True)
@@ -32,11 +31,12 @@ class Pick:
     frame: Frame
     column: Column
     name: str
+    exported: bool = False
 
 
 @dataclass(frozen=True)
 class Selection:
-    """`picks` is one series, or import and export. `others` are the names that `select` could have given instead."""
+    """`picks` is one series, or several to add up. `others` are the names that `select` could have given instead."""
 
     picks: list[Pick]
     name: str | None
@@ -59,17 +59,15 @@ def select(frame: Frame, times: TimeColumns, layout: Layout, kind: SeriesKind, w
     keys, codes = find_keys(frame, times, layout, likely or spare)
     series = series_names(keys, codes)
     choices = _choices(series, likely, by_key=bool(keys) and len(likely) == 1)
-    flows = _flows(choices) if kind == "power" else []
-    net = [_NET] if flows else []
+    sums = sums_among([choice.label for choice in choices]) if kind == "power" and len(choices) <= MOST_CHOICES else {}
 
-    def pick(choice: _Choice) -> Pick:
+    def pick(choice: _Choice, exported: bool = False) -> Pick:
         rows = frame.keep(codes == choice.code)
-        return Pick(rows, rows.columns[choice.column.position], choice.label)
+        return Pick(rows, rows.columns[choice.column.position], choice.label, exported)
 
-    if flows and wanted and folded(wanted) in (_NET, "net", "import less export"):
-        own = [choice for choice in choices if folded(wanted) in map(folded, choice.parts)]
-        if not own:
-            return Selection([*map(pick, flows)], _NET, _labels(choices))
+    if wanted and (name := sum_named(wanted, sums)) and not any(_is_exact(wanted, (each.label,)) for each in choices):
+        picks = [pick(choices[at], exported) for at, exported in sums[name]]
+        return Selection(picks, name, [*_labels(choices), *(other for other in sums if other != name)][:MOST_CHOICES])
     found = choices
     if wanted:
         further = (_choices(series, columns) for columns in (matching(layout.reserves, spare), spare))
@@ -81,9 +79,11 @@ def select(frame: Frame, times: TimeColumns, layout: Layout, kind: SeriesKind, w
     if not choices and not found:
         raise _none_likely(frame, layout, kind, spare)
     if len(found) != 1:
-        offered = _labels(found or choices) + (net if found is choices or not found else [])
+        offered = _labels(found or choices) + [
+            name for name in sums if not wanted or not found or best_matches(wanted, [(name,)])
+        ]
         raise _which(wanted, offered[:MOST_CHOICES], len(found), len(choices), kind)
-    others = (_labels([choice for choice in choices[: MOST_CHOICES + 1] if choice is not found[0]]) + net)[
+    others = [*_labels([choice for choice in choices[: MOST_CHOICES + 1] if choice is not found[0]]), *sums][
         :MOST_CHOICES
     ]
     return Selection([pick(found[0])], found[0].label if others else _only_name(frame, layout), others)
@@ -148,16 +148,6 @@ def _column_names(columns: list[Column]) -> list[str]:
 
 def _labels(choices: list[_Choice]) -> list[str]:
     return [choice.label for choice in choices[:MOST_CHOICES]]
-
-
-def _flows(choices: list[_Choice]) -> list[_Choice]:
-    """The import and the export, if there is one of each. A meter with two series may call its import consumption."""
-    if len(choices) > MOST_CHOICES:
-        return []
-    imports, exports = ([each for each in choices if flow_of(each.label) == flow] for flow in ("import", "export"))
-    if not imports and len(choices) == 2:
-        imports = [each for each in choices if each not in exports and names_demand(each.label)]
-    return [*imports, *exports] if len(imports) == len(exports) == 1 else []
 
 
 def _only_name(frame: Frame, layout: Layout) -> str | None:

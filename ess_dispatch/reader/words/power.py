@@ -21,8 +21,11 @@ _SUPPLY = r"generat|produ[ck](ed|t?ion|zione|cion|tie)|solar|\bpv\b|yield|erzeug
 _MEASURED = re.compile(rf"{_DEMAND}|{_SUPPLY}|\bpower\b|leistung|puissance|potencia|vermogen")
 _FLOWS: dict[Flow, re.Pattern[str]] = {
     "import": re.compile(r"import|delivered|offtake|afname|bezug|prelev|soutir|from (the )?grid|purchased|\blevering"),
-    "export": re.compile(r"export|received|inject|einspeis|feed ?in|to (the )?grid|teruglever|immess|vertid"),
+    "export": re.compile(
+        r"export|received|returned|surplus|inject|einspeis|feed ?in|to (the )?grid|teruglever|immess|vertid"
+    ),
 }
+_TARIFF = re.compile(r"\b(t[1-4]|tari[ef]\w*|day|night|ht|nt|dal|piek|(off |on )?peak)\b")
 _COUNTER = re.compile(r"counter|cumul|kumul|absolute|lifetime|meter ?(read|stand)|zahlerstand|\bindex\b|running total")
 
 
@@ -76,8 +79,15 @@ def names_power(text: str) -> bool:
     return bool(_MEASURED.search(words(text)))
 
 
-def names_demand(text: str) -> bool:
-    return bool(re.search(_DEMAND, words(text)))
+def names_generation(text: str) -> bool:
+    return bool(re.search(_SUPPLY, words(text)))
+
+
+def without_tariff(text: str) -> str | None:
+    """What a register such as `Import T1` measures, or None if `text` names no tariff."""
+    if not _TARIFF.search(plain := words(text)):
+        return None
+    return " ".join(re.sub(r"\b(\d|low|normal|high)\b", "", _TARIFF.sub("", plain)).split())
 
 
 def names_a_counter(text: str) -> bool:

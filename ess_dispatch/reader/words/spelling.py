@@ -63,10 +63,10 @@ DATE_THEN_CLOCK = (
 # 20240131:1330, which the pattern above reads once it is respelt.
 COMPACT, RESPELT = r"^(\d{8})[: ](\d\d)(\d\d)$", r"\1 \2:\3"
 RANGE_MARK = r" +(?:-|–|—|to|bis) +"
-_CLOCK_RANGE = re.compile(r"(\d\d?(?:[:.]\d\d){0,2})\s*[-–—]\s*(\d\d?(?:[:.]\d\d){0,2})", re.A)
+_CLOCK_RANGE = re.compile(r"(\d\d?(?:[:.]\d\d){0,2})\s*(?:[-–—→]|->)\s*(\d\d?(?:[:.]\d\d){0,2})", re.A)
 
 # A date that says when a file was made, and not when its rows apply.
-DECOY = re.compile(r"creat|updat|publi|issue|modif|export|download|retriev|fetch|ingest|generated|print|\brun\b")
+DECOY = re.compile(r"creat|updat|publi|issue|modif|revis|export|download|retriev|fetch|ingest|generated|print|\brun\b")
 _DATE_IN_PROSE = re.compile(
     r"(?<![\d./-])(\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{4}|\d\d?\.?[- ][^\W\d]{3,9}[- ]\d{4}"
     r"|\b[^\W\d]{3,9} \d\d?, \d{4})(?!\d|[T ]+(?!0?0:00)\d\d?:)"

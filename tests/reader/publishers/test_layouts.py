@@ -211,6 +211,13 @@ def spp(rows):
     return lines("Interval,GMTIntervalEnd,Settlement Location,LMP,MLC", *body)
 
 
+def iso_ne(rows):
+    body = (f"D,{a:%m/%d/%Y},{a.hour + 1:02}{'X' * a.fold},.H.HUB,{p}" for a, _, p in rows)
+    return lines(
+        "H,Date,Hour Ending,Location Name,Locational Marginal Price", "H,Date,HE,String,Number", *body, "T,9 lines"
+    )
+
+
 def aeso(rows):
     body = (f"{a:%m/%d/%Y} {a.hour + 1 if b.hour != 3 else 3:02}{'*' * a.fold},{p},1" for a, b, p in rows)
     return lines("Pool Price", "Date (HE),Price ($),30Ravg ($)", *body)
@@ -356,6 +363,7 @@ CASES = [
     (ercot_reserves, "ERCOT ancillary services", "America/Chicago", "America/Chicago", 60, "USD", "regup"),
     (miso, "MISO", "America/Panama", "-05:00", 60, "USD", "west"),
     (spp, "SPP", "America/Chicago", "America/Chicago", 60, "USD", None),
+    (iso_ne, "ISO-NE", NEW_YORK, NEW_YORK, 60, "USD", None),
     (aeso, "AESO", "America/Denver", "America/Edmonton", 60, "CAD", None),
     (ieso, "IESO", "America/Panama", "-05:00", 60, "CAD", None),
     (jepx, "JEPX", "Asia/Tokyo", "+09:00", 30, "JPY", None),
@@ -383,7 +391,9 @@ def test_a_layout_reads_across_a_clock_change(case, season):
     result = read(*(content if isinstance(content, list) else [content]), select=select)
     assert_reads_as(result, rows)
     assert (result.reading.layout, result.series.timeline.timezone, result.series.currency) == (layout, zone, currency)
-    assert [warning for warning in result.warnings if not re.search("encoding|no date|second table", warning)] == []
+    assert [
+        warning for warning in result.warnings if not re.search("encoding|no date|second table|footer", warning)
+    ] == []
 
 
 @pytest.mark.parametrize(

@@ -84,6 +84,7 @@ def test_an_unquoted_comma_in_a_number_is_not_read_as_two_cells():
         ("price (ct/kWh)", None, "EUR", 20),
         ("Price p/kWh", None, "GBP", 20),
         ("price_eur_per_kwh", None, "EUR", 2000),
+        ("EuroPerKilowattHour", None, "EUR", 2000),
         ("price_kwh", None, None, 2000),
         ("Pris (öre/kWh)", None, "SEK", 20),
         ("Pris (NOK øre/kWh)", None, "NOK", 20),

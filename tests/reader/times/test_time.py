@@ -37,6 +37,8 @@ def test_a_time_may_be_spelt_in_many_ways(form):
         ("Date,Time", lambda a, b: f"{a:%F},{a:%H:%M}"),
         ("Date,From,To", lambda a, b: f"{a:%F},{a:%H:%M},{b:%H:%M}"),
         ("Date,Slot", lambda a, b: f"{a:%F},{a:%H:%M}-{b:%H:%M}"),
+        ("Date,Slot", lambda a, b: f"{a:%F},{a:%H:%M} -> {b:%H:%M}"),
+        ("Date,Revision Date,Time", lambda a, b: f"{a:%F},2020-01-01 10:00,{a:%H:%M}"),
         ("Date,Hour", lambda a, b: f"{a:%F},{a.hour}"),
         ("Date,Hour", lambda a, b: f"{a:%F},{a.hour + 1}"),
         ("Date,HE", lambda a, b: f"{a:%Y%m%d},{a.hour + 1}"),

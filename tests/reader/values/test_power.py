@@ -153,3 +153,26 @@ def test_times_from_a_step_after_midnight_to_midnight_are_ends_with_a_warning():
     result = read(text, kind="power", timezone="Europe/Berlin")
     assert (result.series.timeline.start, len(result.series.power_mw)) == (utc("2026-10-24 22:00"), 100)
     assert "read as ends" in result.warnings[0]
+
+
+def test_tariff_registers_are_offered_as_their_sum():
+    text = hourly("3,0,1,0", "0,2,0,4", header="time,Import T1 kWh,Import T2 kWh,Export T1 kWh,Export T2 kWh")
+    assert [kilowatts(text, select=name) for name in refusal(text, kind="power").choices[4:]] == [
+        [3, 2],
+        [1, 4],
+        [2, -2],
+    ]
+    unnamed = hourly("3,0,1", "0,2,0", header="time,Electricity 1 (low tariff),Electricity 2 (normal tariff),Gas")
+    assert kilowatts(unnamed, select="electricity (all tariffs)", unit="kWh") == [3, 2]
+
+
+def test_a_counter_that_stands_still_is_known_by_its_neighbour():
+    text = hourly(*(f"{900 + at},40" for at in range(8)), header="time,Import kWh,Export kWh")
+    assert kilowatts(text, select="export") == [0] * 7
+
+
+def test_an_hourly_column_among_quarter_hours_is_the_energy_of_its_hours():
+    rows = (f"{'-' if at % 4 else 2 + at % 8},{at % 2}" for at in range(24))
+    text = quarters(*rows, header="Owner,Jane Example\nUnit,kWh\n\ntime,Usage,Usage")
+    hours, _ = refusal(text, kind="power").choices
+    assert (hours, kilowatts(text, select=hours)) == ("Usage (column 2)", [2, 6] * 3)
