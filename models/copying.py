@@ -28,21 +28,27 @@ class CannotCopy(DispatchError):
 
 def copy_database(source: Database, target: Database, progress: Progress) -> dict[str, int]:
     """Copy in one transaction, and return each table's rows. `progress` is told the rows done and the rows in all."""
-    with _at_our_schema(source) as current, current.snapshot() as reading, target.write() as writing:
-        schema.upgrade(target, writing)
-        _clear_blank(target, writing)
-        wanted, done = _counts(reading), 0
-        for table in _TABLES:
-            for rows in _chunks(reading, table):
-                writing.execute(insert(table), rows)
-                progress(done := done + len(rows), sum(wanted.values()))
-            _continue_numbering(writing, table)
-        for name, count in _counts(writing).items():
-            if count != wanted[name]:
-                raise CannotCopy(f"{name} has {wanted[name]:,} rows, but its copy had {count:,}; nothing was kept")
-        if not is_sqlite(writing):
-            writing.exec_driver_sql(f"ANALYZE {', '.join(wanted)}")
+    with _at_our_schema(source) as current, current.snapshot() as reading:
+        wanted = _counts(reading)  # before the target's transaction, which may not idle for long
+        with target.write() as writing:
+            schema.upgrade(target, writing)
+            _clear_blank(target, writing)
+            _copy(reading, writing, lambda done: progress(done, sum(wanted.values())))
+            for name, count in _counts(writing).items():
+                if count != wanted[name]:
+                    raise CannotCopy(f"{name} has {wanted[name]:,} rows, but its copy had {count:,}; nothing was kept")
     return wanted
+
+
+def _copy(reading: Connection, writing: Connection, report: Callable[[int], None]) -> None:
+    done = 0
+    for table in _TABLES:
+        for rows in _chunks(reading, table):
+            writing.execute(insert(table), rows)
+            report(done := done + len(rows))
+        if not is_sqlite(writing):
+            _continue_numbering(writing, table)
+            writing.exec_driver_sql(f"ANALYZE {table.name}")
 
 
 @contextmanager
@@ -88,5 +94,5 @@ def _chunks(connection: Connection, table: Table) -> Iterator[list[dict[str, Any
 
 def _continue_numbering(connection: Connection, table: Table) -> None:
     """PostgreSQL's sequences do not see the ids that rows bring with them."""
-    if not is_sqlite(connection) and (column := table.autoincrement_column) is not None:
+    if (column := table.autoincrement_column) is not None:
         connection.execute(select(func.setval(func.pg_get_serial_sequence(table.name, column.name), func.max(column))))

@@ -1,18 +1,27 @@
 """Read one job: its state, request, events and tables."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
-from sqlalchemy import Connection, Row, select
+from sqlalchemy import Connection, Row, bindparam, select
 
 from ess_dispatch.models import arrays
 from ess_dispatch.models.errors import Missing, WrongState
+from ess_dispatch.models.hiding import JOB_IS_SHOWN
+from ess_dispatch.models.ids import is_id
 from ess_dispatch.models.packing import StoredRequest, array_fields
 from ess_dispatch.models.paging import owned
 from ess_dispatch.models.series import load_prices
 from ess_dispatch.models.tables import EventRow, JobRow, RequestRow, ResultRow, StageRow
 from ess_dispatch.schema.request import PRICE_FIELDS
 from ess_dispatch.schema.resources import ACTIVE, Event, Job
+from ess_dispatch.series import PriceSeries
+
+_REQUEST = (
+    select(RequestRow.request)
+    .join(JobRow)
+    .where(JobRow.id == bindparam("id"), JobRow.owner_id == bindparam("owner"), JOB_IS_SHOWN)
+)
 
 
 def get_job(connection: Connection, owner: int, job_id: str) -> Job:
@@ -39,16 +48,20 @@ def get_events(connection: Connection, owner: int, job_id: str) -> list[Event]:
     return [queued, *(Event.model_validate(row._asdict()) for row in rows)]
 
 
-def get_request(connection: Connection, owner: int, job_id: str) -> StoredRequest:
-    owned(connection, JobRow, owner, job_id)
-    document = connection.scalar(select(RequestRow.request).where(RequestRow.job_id == job_id))
-    if document is None:
+def get_request(
+    connection: Connection, owner: int, job_id: str, at_hand: Mapping[str, PriceSeries] | None = None
+) -> StoredRequest:
+    """A series never changes, so those `at_hand` are not read again."""
+    document = is_id(job_id) and connection.scalar(_REQUEST, {"id": job_id, "owner": owner})
+    if not document:
         raise Missing("job", job_id)
     prices = [*map(document.get("market", {}).get, PRICE_FIELDS), document.get("backtest", {}).get("forecast")]
+    ids = {value for value in prices if isinstance(value, str)}
+    known = {series_id: series for series_id, series in (at_hand or {}).items() if series_id in ids}
     return StoredRequest(
         document,
         arrays.load(connection, {digest for _, _, digest in array_fields(document)}),
-        load_prices(connection, owner, [value for value in prices if isinstance(value, str)]),
+        known | load_prices(connection, owner, ids - known.keys()),
     )
 
 

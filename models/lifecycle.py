@@ -30,7 +30,7 @@ from sqlalchemy import (
     update,
 )
 
-from ess_dispatch.models.database import clock
+from ess_dispatch.models.database import clock, is_sqlite
 from ess_dispatch.models.health import SCHEMA
 from ess_dispatch.models.hiding import JOB_IS_SHOWN
 from ess_dispatch.models.packing import PackedStage, reader_mark
@@ -44,6 +44,15 @@ RETRIABLE = ("failed", "cancelled")
 _STATUS_UNINDEXED = JobRow.status.concat("")
 # Preparing millions of rows at once takes gigabytes, and longer than PostgreSQL lets a transaction idle.
 _ROWS_AN_INSERT = 5000
+
+# What every job runs is built once, as building a statement costs more than running it.
+_UPDATE_HELD = (
+    update(JobRow)
+    .where(JobRow.id == bindparam("held_id"), JobRow.claims == bindparam("held_claim"), JobRow.status == "running")
+    .returning(JobRow.cancel_requested)
+)
+_STAGE_NAMES = select(StageRow.name).where(StageRow.job_id == bindparam("job_id"))
+_ADD_STAGE, _ADD_RESULT, _ADD_EVENT = insert(StageRow), insert(ResultRow), insert(EventRow)
 
 
 @dataclass(frozen=True)
@@ -87,7 +96,6 @@ def _queue() -> Select[str]:
 
 @functools.cache
 def _claiming(now_s: ColumnElement[float]) -> Executable:
-    """Built once, as building a statement costs more than running it."""
     first = _queue().limit(1).with_for_update(skip_locked=True, key_share=True)
     of_a_later_owner = first.where(JobRow.owner_id > bindparam("last_owner"))
     job_id = func.coalesce(of_a_later_owner.scalar_subquery(), first.scalar_subquery())
@@ -115,24 +123,31 @@ def add_stages(connection: Connection, claim: Claim, stages: Sequence[PackedStag
         return
     job_id = claim.job_id
     _update(connection, claim, stage=stages[-1].stage.name)
-    stored = connection.scalars(select(StageRow.name).where(StageRow.job_id == job_id)).all()
+    stored = connection.scalars(_STAGE_NAMES, {"job_id": job_id}).all()
     stages = [each for each in stages if each.stage.name not in stored]
     rows = [each.stage.model_dump() | {"job_id": job_id, "diagnostics": each.diagnostics} for each in stages]
     if rows:
-        connection.execute(insert(StageRow), rows)
+        connection.execute(_ADD_STAGE, rows)
     for each in stages:
-        key = {"job_id": job_id, "stage": each.stage.name}
-        periods = (dict(zip(each.cycling, row, strict=True), **key) for row in zip(*each.cycling.values(), strict=True))
-        while chunk := list(itertools.islice(periods, _ROWS_AN_INSERT)):
-            connection.execute(insert(CyclingRow), chunk)
+        _add_cycling(connection, job_id, each)
     _record(connection, [(job_id, claim.attempt, "stage", each.stage.name, each.ended_at) for each in stages])
+
+
+def _add_cycling(connection: Connection, job_id: str, stage: PackedStage) -> None:
+    """Straight to the driver: a year has hundreds of these rows, and SQLAlchemy would spend the most on each."""
+    names = ("job_id", "stage", *stage.cycling)
+    marks = ", ".join(["?" if is_sqlite(connection) else "%s"] * len(names))
+    statement = f"INSERT INTO {CyclingRow.__tablename__} ({', '.join(names)}) VALUES ({marks})"
+    periods = ((job_id, stage.stage.name, *row) for row in zip(*stage.cycling.values(), strict=True))
+    while chunk := list(itertools.islice(periods, _ROWS_AN_INSERT)):
+        connection.exec_driver_sql(statement, chunk)
 
 
 def succeed(connection: Connection, claim: Claim, result: Result, schedule: bytes) -> None:
     """A success stands even if a cancel was asked for meanwhile."""
     figures = {name: getattr(result, name) for name in ("profit", "relaxation_gap", "relaxation_exact", "optimal")}
     _end(connection, claim, "succeeded", progress=1.0, **figures)
-    connection.execute(insert(ResultRow), {"job_id": claim.job_id, "result": result, "schedule": schedule})
+    connection.execute(_ADD_RESULT, {"job_id": claim.job_id, "result": result, "schedule": schedule})
 
 
 def fail(connection: Connection, claim: Claim, code: str, message: str) -> None:
@@ -215,8 +230,9 @@ def _end(connection: Connection, claim: Claim, status: str, detail: str | None =
 
 def _update(connection: Connection, claim: Claim, **values: Any) -> bool:
     """Change the claimed job and return its `cancel_requested`. Raises ClaimLost if the claim does not hold."""
-    held = update(JobRow).where(JobRow.id == claim.job_id, JobRow.claims == claim.number, JobRow.status == "running")
-    cancel_requested = connection.scalar(held.values(values).returning(JobRow.cancel_requested))
+    computed = {name: values.pop(name) for name in list(values) if isinstance(values[name], ColumnElement)}
+    held = _UPDATE_HELD.values(computed) if computed else _UPDATE_HELD
+    cancel_requested = connection.scalar(held, values | {"held_id": claim.job_id, "held_claim": claim.number})
     if cancel_requested is None:
         raise ClaimLost
     return bool(cancel_requested)
@@ -225,4 +241,4 @@ def _update(connection: Connection, claim: Claim, **values: Any) -> bool:
 def _record(connection: Connection, events: Sequence[tuple[str, int, str, str | None, datetime]]) -> None:
     if events:
         names = ("job_id", "attempt", "kind", "detail", "at")
-        connection.execute(insert(EventRow), [dict(zip(names, event, strict=True)) for event in events])
+        connection.execute(_ADD_EVENT, [dict(zip(names, event, strict=True)) for event in events])

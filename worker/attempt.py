@@ -4,7 +4,7 @@ import logging
 import math
 import time
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import Enum
 from typing import TypeVar
 
@@ -17,6 +17,7 @@ from ess_dispatch.models.database import Database
 from ess_dispatch.models.errors import DatabaseUnavailable
 from ess_dispatch.models.lifecycle import Claim, ClaimLost
 from ess_dispatch.models.packing import PackedStage, StoredRequest
+from ess_dispatch.series import PriceSeries
 from ess_dispatch.worker.messages import Failed, Lost, Progress, Solved, Unreadable
 from ess_dispatch.worker.solver_process import SolverProcess
 
@@ -43,6 +44,8 @@ class Attempt:
     solver: SolverProcess
     claim: Claim
     must_stop: Callable[[], bool]
+    # Those of the slot's last job, and then this one's: a sweep's members mostly share them.
+    series: dict[str, PriceSeries] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         self._stages: list[PackedStage] = []
@@ -66,7 +69,9 @@ class Attempt:
 
     def _load(self) -> StoredRequest:
         with self.database.read() as connection:
-            return jobs.get_request(connection, self.claim.owner, self.claim.job_id)
+            stored = jobs.get_request(connection, self.claim.owner, self.claim.job_id, self.series)
+        self.series = stored.series
+        return stored
 
     def _watch(self, stored: StoredRequest) -> Ending:
         """Follow the solver until the job ends or must be stopped."""

@@ -12,6 +12,7 @@ from ess_dispatch.config.settings import Settings
 from ess_dispatch.models import health, lifecycle
 from ess_dispatch.models.database import Database
 from ess_dispatch.models.errors import DatabaseUnavailable
+from ess_dispatch.series import PriceSeries
 from ess_dispatch.worker.attempt import Attempt
 from ess_dispatch.worker.solver_process import SolverProcess
 from ess_dispatch.worker.sweeper import Sweeper
@@ -54,6 +55,7 @@ class Slot:
     def run_queued_jobs(self) -> None:
         """Run jobs until none is queued."""
         self._busy = True
+        series: dict[str, PriceSeries] = {}
         try:
             while not self._shutdown.has_begun():
                 with self._database.write() as connection:
@@ -61,7 +63,9 @@ class Slot:
                 if claim is None:
                     return
                 self._last_owner = claim.owner
-                Attempt(self._database, self._settings, self._solver, claim, self._shutdown.is_due).run()
+                attempt = Attempt(self._database, self._settings, self._solver, claim, self._shutdown.is_due, series)
+                attempt.run()
+                series = attempt.series
         except DatabaseUnavailable as error:
             log.warning("action=claim_failed %s", error)
         finally:
