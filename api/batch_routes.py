@@ -4,17 +4,8 @@ from flask import Response, request
 
 from ess_dispatch.api import actions
 from ess_dispatch.api.context import owner, service
-from ess_dispatch.api.exchange import (
-    TABLE,
-    PageQuery,
-    TableQuery,
-    WaitQuery,
-    json_body,
-    model_reply,
-    no_content,
-    table_reply,
-    wait_until,
-)
+from ess_dispatch.api.exchange import PageQuery, WaitQuery, json_body, model_reply, no_content, wait_until
+from ess_dispatch.api.exports import TABLE, TableQuery, export_of_batch
 from ess_dispatch.api.routing import Routes
 from ess_dispatch.api.sweeps import BatchRequest
 from ess_dispatch.models import batches, removal
@@ -54,7 +45,7 @@ def get_results(batch_id: str, query: TableQuery) -> Response:
     """Read a batch's results so far: a row a job, with the swept fields beside the figures."""
     with service().database.read() as connection:
         table = batches.get_results(connection, owner(), batch_id)
-    return table_reply(table, query.format, f"{batch_id}-results")
+    return export_of_batch(actions.get_batch(batch_id), table, query)
 
 
 @routes.add("POST /v1/batches/<batch_id>/cancel", Batch)

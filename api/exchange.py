@@ -1,8 +1,11 @@
 """Read bodies, wait for work, and write replies."""
 
+import re
 import time
+import unicodedata
 from collections.abc import Callable
 from typing import Any, Literal
+from urllib.parse import quote
 
 from flask import Response, request
 from pydantic import BaseModel, Field
@@ -12,23 +15,24 @@ from ess_dispatch.api.context import service
 from ess_dispatch.api.routing import Query
 from ess_dispatch.errors import invalid
 from ess_dispatch.schema.strict_json import parse_json
-from ess_dispatch.table import WRITERS, Table
+from ess_dispatch.table import Table
+from ess_dispatch.table.files import ROWS_A_PIECE
 
-Format = Literal["json", "csv", "parquet"]
+Format = Literal["json", "csv", "parquet", "xlsx"]
 
-MEDIA_TYPES = {"json": "application/json", "csv": "text/csv", "parquet": "application/vnd.apache.parquet"}
-TABLE = {
-    "application/json": {"schema": {"type": "object", "additionalProperties": {"type": "array"}}},
-    "text/csv": {},
-    "application/vnd.apache.parquet": {},
+MEDIA_TYPES = {
+    "json": "application/json",
+    "csv": "text/csv",
+    "parquet": "application/vnd.apache.parquet",
+    "xlsx": "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet",
 }
 LONGEST_WAIT_S = 30
 # A request has about ten fields that take a value for each period.
 _LISTS_A_REQUEST = 10
-
-
-class TableQuery(Query):
-    format: Format = Field("json", description="JSON is one object of equal-length lists, by column name.")
+# File systems allow a name 255 bytes.
+_LONGEST_STEM_BYTES = 150
+# A run is often named after its price file.
+_FILE_ENDING = re.compile(r"\.(csv|tsv|txt|xlsx?|json|parquet|zip|gz)\b", re.IGNORECASE)
 
 
 class WaitQuery(Query):
@@ -84,6 +88,25 @@ def no_content() -> Response:
 
 
 def table_reply(table: Table, form: Format, name: str) -> Response:
-    """`name` goes into a header, so it is made of ids and fixed words only."""
-    headers = None if form == "json" else {"Content-Disposition": f'attachment; filename="{name}.{form}"'}
-    return Response(WRITERS[form](table), headers=headers, mimetype=MEDIA_TYPES[form])
+    """A long table is streamed. `name` may be any text."""
+    pieces = table._pieces(form)
+    headers = None if form == "json" else {"Content-Disposition": attachment(name, form)}
+    body = pieces if len(table) > ROWS_A_PIECE else b"".join(pieces)
+    return Response(body, headers=headers, mimetype=MEDIA_TYPES[form])
+
+
+def attachment(name: str, ending: str) -> str:
+    """A Content-Disposition for a file named after `name`. Only its letters and digits reach the header."""
+    words = _words(unicodedata.normalize("NFC", _FILE_ENDING.sub("", name)))
+    stem = "-".join(words)
+    if len(stem.encode()) > _LONGEST_STEM_BYTES:  # the last word says which table it is
+        start, end = (text.encode()[: _LONGEST_STEM_BYTES // 2].decode(errors="ignore") for text in (stem, words[-1]))
+        stem = f"{start}-{end}"
+    plain = "-".join(_words(unicodedata.normalize("NFKD", stem).encode("ascii", "ignore").decode())) or "table"
+    in_full = "" if stem in (plain, "") else f"; filename*=UTF-8''{quote(stem)}.{ending}"
+    return f'attachment; filename="{plain}.{ending}"{in_full}'
+
+
+def _words(text: str) -> list[str]:
+    spaced = "".join(char if char in "_." or unicodedata.category(char)[0] in "LMN" else " " for char in text)
+    return list(filter(None, (word.strip(".") for word in spaced.split())))

@@ -6,29 +6,21 @@ from pydantic_core import to_json
 
 from ess_dispatch.api import actions
 from ess_dispatch.api.context import owner, service
-from ess_dispatch.api.exchange import (
-    TABLE,
-    Format,
-    PageQuery,
-    TableQuery,
-    WaitQuery,
-    json_body,
-    model_reply,
-    no_content,
-    table_reply,
-    wait_until,
-)
+from ess_dispatch.api.exchange import Format, PageQuery, WaitQuery, json_body, model_reply, no_content, wait_until
+from ess_dispatch.api.exports import TABLE, TableQuery, export, export_of_job
 from ess_dispatch.api.routing import Routes
+from ess_dispatch.errors import invalid
 from ess_dispatch.models import history, jobs, removal
 from ess_dispatch.models.history import JobFilter
 from ess_dispatch.schema.request import JobRequest
 from ess_dispatch.schema.resources import Event, Job, Page
 from ess_dispatch.schema.result import StageName
+from ess_dispatch.table import About
 
 routes = Routes("jobs")
 
 
-class HistoryQuery(JobFilter, PageQuery):
+class HistoryQuery(JobFilter, PageQuery, TableQuery):
     format: Format = Field("json", description="A file holds every job that matches, or `limit` of them if given.")
 
 
@@ -50,12 +42,16 @@ def submit_job() -> Response:
 @routes.add("GET /v1/jobs", Page[Job])
 def list_jobs(query: HistoryQuery) -> Response:
     """Search past and present jobs."""
+    if query.format == "json" and (query.timezone or query.units):
+        raise invalid("timezone" if query.timezone else "units", "is for a table: add format=csv, xlsx or parquet")
     with service().database.read() as connection:
         if query.format == "json":
             return model_reply(history.list_jobs(connection, owner(), query, query.limit, query.cursor))
         limit = query.limit if "limit" in query.model_fields_set else None
         table = history.export_jobs(connection, owner(), query, limit, query.cursor)
-    return table_reply(table, query.format, "jobs")
+    filters = query.model_dump(mode="json", exclude_defaults=True, exclude=set(TableQuery.model_fields))
+    # The jobs of many markets share no clock but UTC.
+    return export(table, About(market_timezone="UTC", facts={"Filters": filters}), query, "jobs")
 
 
 @routes.add("GET /v1/jobs/<job_id>", Job)
@@ -79,14 +75,14 @@ def get_request(job_id: str) -> Response:
 @routes.add("GET /v1/jobs/<job_id>/schedule", TABLE)
 def get_schedule(job_id: str, query: TableQuery) -> Response:
     """Read a job's schedule: a row a period."""
-    return table_reply(actions.get_schedule(job_id), query.format, f"{job_id}-schedule")
+    return export_of_job(job_id, actions.get_schedule(job_id), query, "schedule")
 
 
 @routes.add("GET /v1/jobs/<job_id>/diagnostics", TABLE)
 def get_diagnostics(job_id: str, query: DiagnosticsQuery) -> Response:
     """Read κ, z and z̄ for one stage, as soon as that stage has ended."""
     table = actions.get_diagnostics(job_id, query.stage)
-    return table_reply(table, query.format, f"{job_id}-{query.stage or 'diagnostics'}")
+    return export_of_job(job_id, table, query, query.stage or "diagnostics")
 
 
 @routes.add("GET /v1/jobs/<job_id>/events", Events)

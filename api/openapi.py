@@ -11,7 +11,7 @@ from pydantic import BaseModel
 from pydantic.json_schema import models_json_schema
 
 from ess_dispatch import __version__
-from ess_dispatch.api.exchange import TABLE
+from ess_dispatch.api.exports import TABLE
 from ess_dispatch.api.problems import PROBLEM_JSON, Problem
 from ess_dispatch.api.routing import Operation, Routes
 from ess_dispatch.examples import paper_request

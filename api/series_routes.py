@@ -5,7 +5,8 @@ from pydantic import Field
 
 from ess_dispatch.api import actions
 from ess_dispatch.api.context import owner, service
-from ess_dispatch.api.exchange import TABLE, PageQuery, TableQuery, model_reply, raw_body, table_reply
+from ess_dispatch.api.exchange import PageQuery, model_reply, raw_body
+from ess_dispatch.api.exports import TABLE, TableQuery, export_of_series
 from ess_dispatch.api.routing import Routes
 from ess_dispatch.errors import invalid
 from ess_dispatch.models import series
@@ -54,8 +55,9 @@ def get_series(series_id: str) -> Response:
 def get_values(series_id: str, query: TableQuery) -> Response:
     """Read a series' prices, per MWh."""
     with service().database.read() as connection:
+        stored = series.get_series(connection, owner(), series_id)
         prices = series.get_prices(connection, owner(), series_id)
-    return table_reply(series_table(prices), query.format, series_id)
+    return export_of_series(stored, series_table(prices), query)
 
 
 def _uploaded_files() -> list[tuple[str, bytes]]:

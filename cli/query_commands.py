@@ -1,12 +1,23 @@
 """status, result, jobs, batches, cancel, retry and delete"""
 
 from enum import StrEnum
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from ess_dispatch.cli.flags import Json, Output, Url, Wait
-from ess_dispatch.cli.following import check_output, connect, exit_if_members_failed, report, save, wait_for
+from ess_dispatch.cli.following import (
+    OutputUnits,
+    OutputZone,
+    View,
+    check_output,
+    chosen_view,
+    connect,
+    exit_if_members_failed,
+    report,
+    save,
+    wait_for,
+)
 from ess_dispatch.cli.summary import say_batch, say_job, to_the_second
 from ess_dispatch.cli.terminal import complain, say, say_json, say_rows, say_table
 from ess_dispatch.client.client import Client, is_batch, raise_unless_succeeded
@@ -43,27 +54,31 @@ def result(
     stage: Annotated[str | None, typer.Option(help="Show this stage's diagnostics: lp, partial_mip, ...")] = None,
     wait: Wait = False,
     output: Output = None,
+    output_timezone: OutputZone = None,
+    units: OutputUnits = None,
     url: Url = None,
     as_json: Json = False,
 ) -> None:
     """Show a job's result or a batch's results. --output saves the schedule, or the results."""
     check_output(output)
+    prints_table = bool(stage) or show in (Part.SCHEDULE, Part.DIAGNOSTICS) or (as_json and is_batch(work_id))
+    view = chosen_view(output_timezone, units, output is not None or prints_table)
     client = connect(url)
     work = _find(client, work_id, wait)
     if show or stage:
-        _show_part(client, work, show or Part.DIAGNOSTICS, stage, output, as_json)
+        _show_part(client, work, show or Part.DIAGNOSTICS, stage, output, view, as_json)
     elif isinstance(work, Job):
         if not work.done:
             raise invalid("", f"{work.id} is still {work.status}; pass --wait to wait for its result")
-        report(client, work, as_json, output)
+        report(client, work, as_json, output, view)
     else:
         results = client.results(work)
         if as_json:
-            say_json(results.to_dict())
+            say_json(view.of(results).to_dict())
         else:
             say_batch(work, results)
         if output:
-            save(results, output)
+            save(results, output, view)
         exit_if_members_failed(work)
 
 
@@ -81,13 +96,16 @@ def jobs(
     sort: Annotated[str | None, typer.Option(help="Such as -profit, name or -created_at.")] = None,
     limit: Limit = None,
     output: Output = None,
+    output_timezone: OutputZone = None,
+    units: OutputUnits = None,
     url: Url = None,
     as_json: Json = False,
 ) -> None:
     """Search past and present jobs. --output saves every match with its figures."""
     check_output(output)
+    view = chosen_view(output_timezone, units, output is not None)
     client = connect(url)
-    filters = {
+    filters: dict[str, Any] = {
         "status": status,
         "tag": tag,
         "batch_id": batch_id,
@@ -100,7 +118,7 @@ def jobs(
         "sort": sort,
     }
     if output:
-        save(client.history(**filters, limit=limit), output)
+        save(client.history(**filters, limit=limit), output, view)
         return
     limit = limit or _LISTED
     found = list(client.jobs(**filters, limit=limit + 1))
@@ -167,7 +185,9 @@ def _say_work(work: Job | Batch, as_json: bool) -> None:
         say_batch(work)
 
 
-def _show_part(client: Client, job: Job | Batch, part: Part, stage: str | None, output: Output, as_json: bool) -> None:
+def _show_part(
+    client: Client, job: Job | Batch, part: Part, stage: str | None, output: Output, view: View, as_json: bool
+) -> None:
     if isinstance(job, Batch):
         raise invalid("--show", "is for a job; a batch has only its results")
     if stage and part != Part.DIAGNOSTICS:
@@ -184,7 +204,7 @@ def _show_part(client: Client, job: Job | Batch, part: Part, stage: str | None, 
     else:
         if part == Part.SCHEDULE:
             raise_unless_succeeded(job)
-        table = client.schedule(job) if part == Part.SCHEDULE else client.diagnostics(job, stage)
+        table = view.of(client.schedule(job) if part == Part.SCHEDULE else client.diagnostics(job, stage))
         if output:
             save(table, output)
         elif as_json:

@@ -23,6 +23,7 @@ from ess_dispatch.errors import Infeasible, JobFailed, invalid
 from ess_dispatch.schema.fields import plain, time_index
 from ess_dispatch.schema.resources import Batch, Event, Job, Page, Series
 from ess_dispatch.table import Table, from_parquet
+from ess_dispatch.table.units import Units
 
 Model = TypeVar("Model", bound=BaseModel)
 
@@ -175,23 +176,26 @@ class Client:
         items = self._call("GET", f"{_path('jobs', job)}/events").json()["items"]
         return [Event.model_validate(item) for item in items]
 
-    def schedule(self, job: Job | str) -> Table:
-        return self._table(f"{_path('jobs', job)}/schedule")
+    def schedule(self, job: Job | str, *, timezone: str | None = None, units: Units | None = None) -> Table:
+        """A row a period. Here and for the other tables, `timezone` and `units` are those of `Table.convert`."""
+        return self._table(f"{_path('jobs', job)}/schedule", timezone=timezone, units=units)
 
-    def diagnostics(self, job: Job | str, stage: str | None = None) -> Table:
+    def diagnostics(
+        self, job: Job | str, stage: str | None = None, *, timezone: str | None = None, units: Units | None = None
+    ) -> Table:
         """κ, z and z̄ for each period of a stage; by default the LP."""
-        return self._table(f"{_path('jobs', job)}/diagnostics", stage=stage)
+        return self._table(f"{_path('jobs', job)}/diagnostics", stage=stage, timezone=timezone, units=units)
 
-    def results(self, batch: Batch | str) -> Table:
+    def results(self, batch: Batch | str, *, timezone: str | None = None, units: Units | None = None) -> Table:
         """A row a member, with the swept fields beside the figures."""
-        return self._table(f"{_path('batches', batch)}/results")
+        return self._table(f"{_path('batches', batch)}/results", timezone=timezone, units=units)
 
-    def values(self, series: Series | str) -> Table:
-        return self._table(f"{_path('series', series)}/values")
+    def values(self, series: Series | str, *, timezone: str | None = None, units: Units | None = None) -> Table:
+        return self._table(f"{_path('series', series)}/values", timezone=timezone, units=units)
 
-    def history(self, **filters: Any) -> Table:
+    def history(self, *, timezone: str | None = None, units: Units | None = None, **filters: Any) -> Table:
         """The jobs that `jobs` would yield, as one table of figures."""
-        return self._table("/v1/jobs", **filters)
+        return self._table("/v1/jobs", timezone=timezone, units=units, **filters)
 
     def _sweep_values(self, path: str, values: Any) -> Any:
         """A list has no times, so prices with a time index are stored as series. Each then keeps its own times."""

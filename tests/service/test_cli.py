@@ -5,6 +5,7 @@ import signal
 import sys
 from types import SimpleNamespace
 
+import openpyxl
 import pytest
 
 from ess_dispatch.cli.main import main
@@ -46,6 +47,38 @@ def test_submit_waits_prints_a_summary_and_saves_the_schedule(cli):
     assert "proven optimal" in printed.out
     assert "columns timestamp, price" in printed.err
     assert [row["profit"] for row in rows("schedule.csv")] == ["-10", "50"]
+
+
+@pytest.mark.parametrize("command", ["solve", "submit"])
+def test_a_workbook_is_saved_on_the_markets_clock_in_kw(cli, command):
+    reading, writing = "--timezone Asia/Tokyo --unit JPY/MWh", "-o a.xlsx --output-timezone market --units kW"
+    cli(f"{command} prices.csv {BATTERY} {reading} {writing}")
+    summary, (header, first, _) = (list(sheet.values) for sheet in openpyxl.load_workbook("a.xlsx"))
+    assert {("currency", "JPY"), ("profit", 40), ("storage.power_kw", 1000)} <= {row[:2] for row in summary}
+    assert (first[header.index("start")].hour, first[header.index("charge_kw")]) == (9, 1000)
+
+
+def test_printed_and_saved_tables_take_the_units(cli):
+    batch = cli(f"sweep prices.csv {BATTERY} --vary capacity_mwh=1,2 -o sizes.csv --units kw --json").json
+    assert [row["storage.capacity_kwh"] for row in rows("sizes.csv")] == ["1000", "2000"]
+    assert cli(f"result {batch['id']} --units kw --json").json["charged_kwh"] == [1000, 1000]
+    cli(f"jobs --batch-id {batch['id']} -o jobs.csv --output-timezone +10:00")
+    job = rows("jobs.csv")[0]
+    assert job["created_at"].endswith("+10:00")
+    assert "charge_kw" in cli(f"result {job['job_id']} --show schedule --units kw").out
+
+
+@pytest.mark.parametrize(
+    ("flags", "words"),
+    [("--units kw", "--units: is for a table"), ("-o a.csv --output-timezone Mars", "--output-timezone: unknown")],
+)
+def test_a_tables_flags_are_checked_before_any_work(cli, flags, words):
+    assert cli(f"submit prices.csv {BATTERY} {flags}", code=2).err.startswith(f"error: {words}")
+
+
+def test_text_in_any_script_is_printed_as_it_is(cli):
+    name = "東京\u3000می\u200cخواهم"
+    assert name in cli(f"submit prices.csv {BATTERY} --wait --name", name).out
 
 
 @needs_shared
