@@ -1,6 +1,7 @@
 """What a solve gives back."""
 
 from collections.abc import Mapping
+from html import escape
 from typing import Literal, Self
 
 from pydantic import BaseModel, Field, PrivateAttr
@@ -106,8 +107,30 @@ class BacktestResult(BaseModel):
     settled_profit: float = Field(description="What the committed schedule earns at the market's prices.")
     perfect_foresight_profit: float = Field(description="The whole horizon's best profit at the market's prices.")
     perfect_foresight_optimal: bool = Field(description="Whether that profit is proven best.")
-    captured_share: float | None = Field(description="Settled over perfect-foresight profit, if that is positive.")
+    captured_share: float | None = Field(
+        description="Settled over perfect-foresight profit, if that is positive. On a site, of the battery's value."
+    )
     windows_optimal: bool = Field(description="Whether every window's plan was proven best for that window.")
+    planned_on: Literal["true_prices", "forecast", "previous_day", "previous_week"] | None = Field(
+        None, description="The prices that the plans saw. Null in a stored result that does not say."
+    )
+    known_hours: float = Field(0.0, description="Hours at the start of each window that were planned on true prices.")
+
+
+class InvestmentResult(BaseModel):
+    """Whether the battery pays. `yearly_value`, `capacity_mwh` and `power_mw` are all that other costs would need."""
+
+    capital_cost: float
+    yearly_value: float | None = Field(
+        description="A year's profit, or a site's saving, before wear. Null for a site with no baseline."
+    )
+    payback_years: float | None = Field(description="Undiscounted. Null if it does not pay back within its life.")
+    npv: float | None = Field(description="The net present value. Null where `yearly_value` is.")
+    irr: float | None = Field(description="The highest discount rate at which the NPV is 0, if there is one.")
+    capacity_mwh: float = Field(description="The capacity that was costed.")
+    power_mw: float = Field(description="The largest power limit, which was costed.")
+    years: int
+    discount_rate: float
 
 
 class Result(BaseModel):
@@ -150,9 +173,27 @@ class Result(BaseModel):
     site: SiteResult | None = None
     reserves: list[ReserveResult] = []
     backtest: BacktestResult | None = None
+    investment: InvestmentResult | None = None
     warnings: list[str] = Field([], description="What to know before relying on these figures, in plain sentences.")
     stages: list[Stage]
     versions: dict[str, str] = Field(description="The software that solved it.")
+
+    def __repr__(self) -> str:
+        from ess_dispatch.schema.verdict import headline, proof_in_brief
+
+        return f"<{type(self).__name__}: {headline(self)}, {proof_in_brief(self)}>"
+
+    def __str__(self) -> str:
+        return "\n".join(self._in_words())
+
+    def _repr_html_(self) -> str:
+        first, *rest = map(escape, self._in_words())
+        return f"<div><p><strong>{first}</strong></p>{''.join(f'<p>{line}</p>' for line in rest)}</div>"
+
+    def _in_words(self) -> list[str]:
+        from ess_dispatch.schema.verdict import headline, sentences
+
+        return [str(headline(self)), *sentences(self), *(f"Warning: {warning}" for warning in self.warnings)]
 
 
 class Solution(Result):

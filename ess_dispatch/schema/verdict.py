@@ -1,32 +1,162 @@
 """A result in plain words, for the command line and the web pages."""
 
-from ess_dispatch.schema.result import Result
+from dataclasses import dataclass
+
+from ess_dispatch.schema.result import BacktestResult, Result
 
 STAGE_TITLES = {"lp": "LP", "partial_mip": "Partial MIP", "full_mip": "Full MIP", "recovered": "Recovered"}
+_FORECASTS = {
+    "forecast": "the given forecast",
+    "previous_day": "the prices of the latest day that it wholly knew",
+    "previous_week": "the prices of the latest same weekday that it wholly knew",
+}
+
+
+def plain_money(amount: float) -> str:
+    """The one rule for showing money: cents below 10,000, as in 12.40, and none from there on, as in 4,806,871."""
+    return f"{round(amount, 2) + 0.0:,.2f}" if abs(round(amount, 2)) < 10_000 else f"{amount:,.0f}"
 
 
 def money(amount: float) -> str:
-    """Two decimals, or four for a small sum, where cents would hide the difference between stages."""
+    """The precise form, for stages' objectives, which cents would not tell apart. All else takes `plain_money`."""
     return f"{round(amount, 4) + 0.0:,.4f}" if abs(amount) < 100 else f"{amount:,.2f}"
+
+
+@dataclass(frozen=True)
+class Units:
+    """How to show a run's powers and energies. `factor` turns MW and MWh into these units."""
+
+    power_unit: str
+    energy_unit: str
+    factor: float
+
+    def power(self, mw: float) -> str:
+        return f"{_quantity(mw * self.factor)} {self.power_unit}"
+
+    def energy(self, mwh: float) -> str:
+        return f"{_quantity(mwh * self.factor)} {self.energy_unit}"
+
+
+def units_for(power_mw: float) -> Units:
+    """The one rule for units: kW and kWh for a battery whose largest power limit is below 1 MW, else MW and MWh."""
+    return Units("kW", "kWh", 1000.0) if 0 < power_mw < 1 else Units("MW", "MWh", 1.0)
+
+
+def _quantity(value: float) -> str:
+    """Three digits, or the whole number if that has more."""
+    return f"{value:,.0f}" if abs(value) >= 100 else f"{round(value, 4) + 0.0:.3g}"
 
 
 def count_of(count: int, thing: str) -> str:
     return f"{count:,} {thing}{'' if count == 1 else 's'}"
 
 
-def verdict(result: Result) -> str:
+@dataclass(frozen=True)
+class Headline:
+    """The figure to lead with."""
+
+    title: str
+    amount: float
+    currency: str | None
+
+    def __str__(self) -> str:
+        return f"{self.title} {_in_currency(self.amount, self.currency)}"
+
+
+def headline(result: Result) -> Headline:
+    """The profit. A site's is mostly its bill, which is no loss, so a site leads with what the battery is worth."""
+    if not result.site:
+        return Headline("Profit", result.profit, result.currency)
+    if result.site.storage_value is not None:
+        return Headline("Battery's value", result.site.storage_value, result.currency)
+    return Headline("Site's cost" if result.profit < 0 else "Site's profit", abs(result.profit), result.currency)
+
+
+def _in_currency(amount: float, currency: str | None) -> str:
+    return f"{plain_money(amount)} {currency}" if currency else plain_money(amount)
+
+
+def sentences(result: Result) -> list[str]:
+    """All that there is to say of a result, but for its headline and its warnings."""
+    each = (verdict, what_plans_knew, reserve_ceiling, investment_verdict)
+    return [sentence for say in each if (sentence := say(result))]
+
+
+def investment_verdict(result: Result) -> str | None:
+    if not (found := result.investment):
+        return None
+    cost = f"The battery costs {_in_currency(found.capital_cost, result.currency)}"
+    if found.yearly_value is None or found.npv is None:
+        return f"{cost}; the site cannot do without it, so there is no saving to hold against that."
+    life = count_of(found.years, "year")
+    payback = f"does not pay back within {life}"
+    if found.payback_years is not None:
+        payback = f"pays back in {found.payback_years:.1f} years" if found.payback_years else "has nothing to pay back"
+    irr = "" if found.irr is None else f", and its IRR is {found.irr:,.1%}"
+    return (
+        f"{cost}, {'saves' if result.site else 'earns'} {plain_money(found.yearly_value)} a year and {payback}. "
+        f"Over {life} at {100 * found.discount_rate:.3g}% its NPV is {plain_money(found.npv)}{irr}."
+    )
+
+
+def what_plans_knew(result: Result) -> str | None:
+    """None unless the result is a backtest's that says so."""
+    if not (backtest := result.backtest) or not backtest.planned_on:
+        return None
+    known = ["the load", "the generation"] if result.site else []
+    if result.reserves and backtest.planned_on in ("true_prices", "forecast"):
+        known.append("the reserve prices")
+    listed = " and ".join(filter(None, (", ".join(known[:-1]), *known[-1:])))
+    also = f" It also knew {listed} throughout its window." if known else ""
+    if backtest.planned_on == "true_prices":
+        return f"Each plan knew the true prices of its whole window, so no error of a forecast is counted.{also}"
+    forecast, hours = _FORECASTS[backtest.planned_on], backtest.known_hours
+    if not hours:
+        return f"Each plan knew no price ahead, and used {forecast}.{also}"
+    first = "hour" if hours == 1 else f"{hours:g} hours"
+    return f"Each plan knew the true prices of its first {first}, and beyond that used {forecast}.{also}"
+
+
+def reserve_ceiling(result: Result) -> str | None:
+    if not result.reserves:
+        return None
+    return (
+        "The reserve revenue is a ceiling for these prices: it pays for capacity only, every offer is taken to be "
+        "accepted, and no energy is called."
+    )
+
+
+def proof_in_brief(result: Result) -> str:
+    periods = count_of(result.periods, "period")
     if backtest := result.backtest:
-        share = "" if backtest.captured_share is None else f", {backtest.captured_share:.1%} of it"
-        proven = "" if backtest.perfect_foresight_optimal else " at least"
-        return (
-            f"Perfect foresight would earn{proven} {money(backtest.perfect_foresight_profit)}; this rolling plan of "
-            f"{count_of(backtest.windows, 'window')} settles at {money(backtest.settled_profit)}{share}."
-        )
+        share = "" if backtest.captured_share is None else f", {backtest.captured_share:.1%} of perfect foresight"
+        return f"backtest of {periods}{share}"
+    return f"{periods}, {'proven optimal' if result.optimal else f'gap {result.gap:.2g}'}"
+
+
+def _against_foresight(result: Result, backtest: BacktestResult) -> str:
+    share = "" if backtest.captured_share is None else f", {backtest.captured_share:.1%} of it"
+    best, settled = backtest.perfect_foresight_profit, backtest.settled_profit
+    claim = "Perfect foresight would earn"
+    if result.site and (baseline := result.site.baseline_cost) is not None:
+        claim, best, settled = "With perfect foresight the battery would be worth", best + baseline, settled + baseline
+    return (
+        f"{claim}{'' if backtest.perfect_foresight_optimal else ' at least'} {plain_money(best)}; this rolling plan of "
+        f"{count_of(backtest.windows, 'window')} settles at {plain_money(settled)}{share}."
+    )
+
+
+def verdict(result: Result) -> str:
+    """What is proven, or how a backtest compares with perfect foresight."""
+    if result.backtest:
+        return _against_foresight(result, result.backtest)
     proof = "this schedule is proven optimal"
     if not result.optimal:
+        limit = f"earns more than {plain_money(-result.lower_bound)}"
+        if result.site and result.site.baseline_cost is not None:
+            limit = f"makes the battery worth more than {plain_money(result.site.baseline_cost - result.lower_bound)}"
         proof = (
-            "this schedule is physically possible but not proven optimal: "
-            f"no schedule earns more than {money(-result.lower_bound)} (gap {result.gap:.2g})"
+            f"this schedule is physically possible but not proven optimal: no schedule {limit} (gap {result.gap:.2g})"
         )
     sentence = "; ".join(filter(None, (_on_the_relaxation(result), proof)))
     return f"{sentence[0].upper()}{sentence[1:]}."
@@ -41,7 +171,8 @@ def _on_the_relaxation(result: Result) -> str | None:
     cheats = {"charging and discharging": lp.scd_periods, "importing and exporting": lp.two_way_periods}
     cycling = " and ".join(f"{what} at once in {count_of(count, 'period')}" for what, count in cheats.items() if count)
     cycling = cycling or "letting two flows share a period"
+    gap = money(result.relaxation_gap)
     if result.relaxation_exact is None:
-        return f"the LP may have overstated profit by up to {money(result.relaxation_gap)} by {cycling}"
+        return f"the LP may have overstated profit by up to {gap} by {cycling}"
     bound = "" if result.optimal else "up to "
-    return f"the LP overstated profit by {bound}{money(result.relaxation_gap)} by {cycling}"
+    return f"the LP overstated profit by {bound}{gap} by {cycling}"

@@ -15,14 +15,15 @@ from ess_dispatch.horizon.sources import Kind, local_series
 from ess_dispatch.schema.request import JobRequest
 from ess_dispatch.schema.result import BacktestResult, Solution
 from ess_dispatch.schema.validation import validate
-from ess_dispatch.schema.verdict import count_of, money
+from ess_dispatch.schema.verdict import count_of, plain_money
 from ess_dispatch.series import PowerSeries, PriceSeries
-from ess_dispatch.solver.answer.accounts import Ledger, figures_of, schedule_table
+from ess_dispatch.solver.answer.accounts import Ledger, figures_of, schedule_table, total
 from ess_dispatch.solver.answer.feasibility import blame_cycle_limits, feasible
 from ess_dispatch.solver.answer.replay import replay
 from ess_dispatch.solver.answer.report import Observer, Report, share_of_job
-from ess_dispatch.solver.answer.site import site_result, tariff_warnings
-from ess_dispatch.solver.backtest.rolling import roll
+from ess_dispatch.solver.answer.site import site_result, tariff_warnings, unmodelled_saving
+from ess_dispatch.solver.answer.yearly import investment_of
+from ess_dispatch.solver.backtest.rolling import Rolled, roll
 from ess_dispatch.solver.backtest.windows import Window, windows
 from ess_dispatch.solver.method.cycling import with_flows
 from ess_dispatch.solver.method.engine import Dispatch, Effort
@@ -96,7 +97,7 @@ class _Job:
             if plan.proof.gap > self.effort.mip_gap:
                 self.warnings.append(
                     f"The site without a battery is not proven to be at its best: it might cost as little as "
-                    f"{money(plan.proof.lower_bound)}, and the battery's value would then be less."
+                    f"{plain_money(plan.proof.lower_bound)}, and the battery's value would then be less."
                 )
         return Ledger(replace(self.horizon, reserves=()), problem, schedule)
 
@@ -131,16 +132,32 @@ class _Job:
                 f"Time ran out with {count_of(rolled.hurried, 'window')} left, in which the battery does little more "
                 "than rest; raise solver.time_limit_s or backtest.commit_hours."
             )
-        if self.horizon.site:
-            self.warnings.append("Each plan knew the load and the generation within its window, as no real plan can.")
 
         schedule = rolled.steps[-1].dispatch
         settled = prove(self.problem, schedule, foresight.proof.lower_bound)
         if settled.objective < foresight.proof.objective:
             # The search stopped at a gap, and the rolling plan is the best schedule known for the horizon.
             foresight = replace(foresight, schedule=schedule, proof=settled)
-        comparison = rolled.against(settled, foresight.proof, effort.mip_gap)
+        comparison = self._comparison(rolled, settled, foresight.proof)
         return self._solution(schedule, settled, foresight, {}, comparison)
+
+    def _comparison(self, rolled: Rolled, settled: Proof, foresight: Proof) -> BacktestResult:
+        """On a site the share is that of the battery's value, which is what it adds to the baseline's profit."""
+        backtest = self.request.backtest
+        assert backtest
+        profit, best = 0.0 - settled.objective, 0.0 - foresight.objective
+        anyway = total(self.baseline.profit) if self.baseline else 0.0
+        has_share = best - anyway > foresight.rounding and (self.baseline or not self.horizon.site)
+        return BacktestResult(
+            windows=rolled.windows,
+            settled_profit=profit,
+            perfect_foresight_profit=best,
+            perfect_foresight_optimal=foresight.gap <= self.effort.mip_gap,
+            captured_share=(profit - anyway) / (best - anyway) if has_share else None,
+            windows_optimal=rolled.windows_optimal,
+            planned_on=backtest.named_forecast or ("true_prices" if backtest.forecast is None else "forecast"),
+            known_hours=backtest.known_hours,
+        )
 
     def _plan(self, stages: Stages) -> Plan:
         try:
@@ -160,6 +177,8 @@ class _Job:
         replay(self.request, self.horizon, schedule)
         ledger = Ledger(self.horizon, self.problem, schedule, self.request.storage.wear_cost_per_mwh)
         site = site_result(self.horizon.site, ledger, self.baseline) if self.horizon.site else None
+        unmodelled = unmodelled_saving(site, ledger, self.baseline)
+        investment, cautions = investment_of(self.request, ledger, self.baseline, unmodelled)
         relaxed = best.relaxed_objective
         solution = Solution(
             objective=proof.objective,
@@ -177,9 +196,11 @@ class _Job:
             extra_total_cycle_value=extra_cycle_values.get("max_cycles_total"),
             site=site,
             backtest=backtest,
-            warnings=self.warnings + tariff_warnings(site, ledger, self.baseline),
+            investment=investment,
+            warnings=self.warnings + tariff_warnings(site, unmodelled) + cautions,
             stages=self.report.stages,
             versions=self.planner.versions,
             **figures_of(self.request, ledger),
         )
-        return solution._with_tables(schedule_table(ledger), self.report.diagnostics)
+        others = {"perfect_foresight": replace(ledger, schedule=best.schedule), "baseline": self.baseline}
+        return solution._with_tables(schedule_table(ledger, **(others if backtest else {})), self.report.diagnostics)

@@ -6,7 +6,16 @@ import pytest
 
 from ess_dispatch import Result, solve
 from ess_dispatch.examples import paper_request
-from ess_dispatch.schema.result import BacktestResult, Bill, MonthProfit, MonthValue, Peak, SiteResult, Stage
+from ess_dispatch.schema.result import (
+    BacktestResult,
+    Bill,
+    InvestmentResult,
+    MonthProfit,
+    MonthValue,
+    Peak,
+    SiteResult,
+    Stage,
+)
 from ess_dispatch.solver.answer.diagnostics import CASES
 from tests.shared_data import ROOT
 
@@ -22,7 +31,9 @@ def rows(heading, until):
 
 def test_every_field_of_the_result_is_explained():
     documented = rows("The result", "The site")
-    assert set(documented) == {*Result.model_fields, *(f"backtest.{name}" for name in BacktestResult.model_fields)}
+    parts = {"backtest": BacktestResult, "investment": InvestmentResult}
+    inner = (f"{part}.{name}" for part, model in parts.items() for name in model.model_fields)
+    assert set(documented) == {*Result.model_fields, *inner}
     for name, entry in (("stages", Stage), ("monthly_profit", MonthProfit)):
         assert set(entry.model_fields) <= set(re.findall("`(.+?)`", documented[name][1]))
 
@@ -36,7 +47,7 @@ def test_every_field_of_a_sites_result_is_explained():
 
 def test_every_column_and_case_is_explained():
     reserve = {"name": "x", "direction": "up", "price_per_mw_hour": 1, "backing_hours": 1}
-    solution = solve(paper_request() | {"site": {"load_mw": 1}, "reserves": [reserve]})
+    solution = solve(paper_request() | {"site": {"load_mw": 1}, "reserves": [reserve], "backtest": {"window_hours": 9}})
     columns = [name.replace("_x_", "_<name>_") for name in solution.schedule.columns]
     assert list(rows("The schedule", "A stage's diagnostics")) == columns
     assert list(rows("A stage's diagnostics", "Requests that cannot be met")) == solution.diagnostics().columns

@@ -9,7 +9,8 @@ from ess_dispatch.schema.fields import LARGEST, NAMED, ONE, Amount, Money, Numbe
 from ess_dispatch.schema.per_period import Forms, Holds
 from ess_dispatch.schema.section import Section
 
-NAMED_FORECASTS = ("previous_day", "previous_week")
+NamedForecast = Literal["previous_day", "previous_week"]
+NAMED_FORECASTS: tuple[NamedForecast, ...] = ("previous_day", "previous_week")
 
 
 def _end_value(value: Any) -> str:
@@ -46,9 +47,9 @@ class Backtest(Section):
         return self
 
     @property
-    def named_forecast(self) -> str | None:
+    def named_forecast(self) -> NamedForecast | None:
         """`previous_day` or `previous_week`, if the forecast is one of them."""
-        return self.forecast if isinstance(self.forecast, str) and self.forecast in NAMED_FORECASTS else None
+        return next((name for name in NAMED_FORECASTS if name == self.forecast), None)
 
     def with_defaults(self) -> Self:
         return self.model_copy(update={"commit_hours": self.commit_hours or self.window_hours})

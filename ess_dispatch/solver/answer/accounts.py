@@ -91,12 +91,7 @@ class Ledger:
 
 def figures_of(request: JobRequest, ledger: Ledger) -> dict[str, Any]:
     """The result's figures of money and energy, by name."""
-    problem, schedule, limits, capacity = (
-        ledger.problem,
-        ledger.schedule,
-        ledger.horizon.storage,
-        request.storage.capacity_mwh,
-    )
+    problem, schedule, capacity = ledger.problem, ledger.schedule, request.storage.capacity_mwh
     profit, delivered, monthly = (
         total(ledger.profit),
         total(schedule.discharge * problem.hours),
@@ -115,12 +110,16 @@ def figures_of(request: JobRequest, ledger: Ledger) -> dict[str, Any]:
         "cycles": delivered / problem.discharge_efficiency / capacity,
         "average_buy_price": ratio(purchases, total(ledger.bought)),
         "average_sell_price": ratio(sales, total(ledger.sold)),
-        "profit_per_mw": ratio(profit, float(max(limits.max_charge.max(), limits.max_discharge.max()))),
+        "profit_per_mw": ratio(profit, largest_power(ledger.horizon)),
         "profit_per_mwh": profit / capacity,
         "currency": ledger.horizon.currency,
         "monthly_profit": monthly and [MonthProfit(month=month, profit=amount) for month, amount in monthly],
         "reserves": [_reserve(ledger, number) for number in range(len(ledger.horizon.reserves))],
     }
+
+
+def largest_power(horizon: Horizon) -> float:
+    return float(max(horizon.storage.max_charge.max(), horizon.storage.max_discharge.max()))
 
 
 def _reserve(ledger: Ledger, number: int) -> ReserveResult:
@@ -136,14 +135,16 @@ def _reserve(ledger: Ledger, number: int) -> ReserveResult:
     )
 
 
-def schedule_table(ledger: Ledger) -> Table:
+def schedule_table(ledger: Ledger, **others: Ledger | None) -> Table:
+    """Each of `others` adds its own profit, as the column `<name>_profit`."""
     horizon, schedule = ledger.horizon, ledger.schedule
     solved = {"charge_mw": schedule.charge, "discharge_mw": schedule.discharge, "energy_mwh": schedule.energy}
     if site := horizon.site:
         solved |= {"generation_mw": schedule.generation, "curtailed_mw": site.generation - schedule.generation}
         solved |= {"import_mw": schedule.imports, "export_mw": schedule.exports}
     solved |= {f"reserve_{each.name}_mw": sold for each, sold in zip(horizon.reserves, schedule.reserve, strict=True)}
-    return Table(schedule_inputs(horizon) | solved | {"profit": ledger.profit})
+    profits = {"profit": ledger.profit} | {f"{name}_profit": each.profit for name, each in others.items() if each}
+    return Table(schedule_inputs(horizon) | solved | profits)
 
 
 def total(amounts: Floats) -> float:

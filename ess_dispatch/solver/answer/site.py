@@ -8,7 +8,7 @@ import numpy as np
 from ess_dispatch.horizon.tariffs.bills import monthly_bills
 from ess_dispatch.horizon.values import SiteValues
 from ess_dispatch.schema.result import Bill, MonthValue, Peak, SiteResult
-from ess_dispatch.schema.verdict import money
+from ess_dispatch.schema.verdict import plain_money
 from ess_dispatch.solver.answer.accounts import Ledger, ratio, total
 
 # The lines of a ledger that a bill has too.
@@ -32,16 +32,24 @@ def site_result(site: SiteValues, ledger: Ledger, baseline: Ledger | None) -> Si
     )
 
 
-def tariff_warnings(site: SiteResult | None, ledger: Ledger, baseline: Ledger | None) -> list[str]:
-    """The optimiser knows no tiers, ratchets or minimum charges, and the bills do."""
-    if not (ledger.horizon.tariff and baseline and site and site.bills and site.storage_value is not None):
+def unmodelled_saving(site: SiteResult | None, ledger: Ledger, baseline: Ledger | None) -> float:
+    """How much more the bills fall than the optimiser counts: it knows no tiers, ratchets or minimum charges."""
+    if not (ledger.horizon.tariff and baseline and site and site.bills):
+        return 0.0
+    more = _bill_saving(site.bills) - sum(ledger.total(line) - baseline.total(line) for line in _BILLED)
+    return more if abs(more) > _SAME * sum(abs(bill.total) for bill in site.bills) else 0.0
+
+
+def _bill_saving(bills: list[Bill]) -> float:
+    return sum((bill.baseline_total or 0.0) - bill.total for bill in bills)
+
+
+def tariff_warnings(site: SiteResult | None, unmodelled: float) -> list[str]:
+    if not (unmodelled and site and site.bills and site.storage_value is not None):
         return []
-    saving = sum((bill.baseline_total or 0.0) - bill.total for bill in site.bills)
-    modelled = sum(ledger.total(line) - baseline.total(line) for line in _BILLED)
-    if abs(saving - modelled) <= _SAME * sum(abs(bill.total) for bill in site.bills):
-        return []
+    saving, value = plain_money(_bill_saving(site.bills)), plain_money(site.storage_value)
     return [
-        f"The bills fall by {money(saving)}, where storage_value is {money(site.storage_value)}. The bills follow the "
+        f"The bills fall by {saving}, where storage_value is {value}. The bills follow the "
         "tariff's tiers, ratchets and minimum charges, which the optimiser does not model, so `optimal` holds for the "
         "simpler tariff."
     ]

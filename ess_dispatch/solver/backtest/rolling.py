@@ -7,11 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ess_dispatch.errors import Infeasible, JobFailed
-from ess_dispatch.schema.result import BacktestResult, StageName
+from ess_dispatch.schema.result import StageName
 from ess_dispatch.solver.backtest.lookahead import Lookahead
 from ess_dispatch.solver.backtest.windows import Window
 from ess_dispatch.solver.method.engine import Dispatch, Effort
-from ess_dispatch.solver.method.proof import Proof
 from ess_dispatch.solver.method.two_stage import Stages, Step
 from ess_dispatch.solver.planner import Planner
 from ess_dispatch.solver.problem.columns import picked
@@ -28,18 +27,6 @@ class Rolled:
     windows: int
     windows_optimal: bool
     hurried: int  # windows for which there was no time to plan
-
-    def against(self, settled: Proof, foresight: Proof, mip_gap: float) -> BacktestResult:
-        """The comparison with the best schedule known for the whole horizon."""
-        profit, best = 0.0 - settled.objective, 0.0 - foresight.objective
-        return BacktestResult(
-            windows=self.windows,
-            settled_profit=profit,
-            perfect_foresight_profit=best,
-            perfect_foresight_optimal=foresight.gap <= mip_gap,
-            captured_share=profit / best if best > foresight.rounding else None,
-            windows_optimal=self.windows_optimal,
-        )
 
 
 def roll(problem: Problem, windows: Sequence[Window], planner: Planner, effort: Effort) -> Rolled:

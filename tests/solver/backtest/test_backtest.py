@@ -60,6 +60,8 @@ def test_plans_follow_the_forecast_and_are_settled_at_the_markets_prices():
         "perfect_foresight_optimal": True,
         "captured_share": pytest.approx(0.6),
         "windows_optimal": True,
+        "planned_on": "forecast",
+        "known_hours": 0,
     }
     assert (solution.optimal, solution.lower_bound, solution.gap) == (False, pytest.approx(-50), pytest.approx(0.4))
 
