@@ -25,7 +25,7 @@ from ess_dispatch.reader.times.completing import (
 )
 from ess_dispatch.reader.times.joining import NOUNS
 from ess_dispatch.reader.times.zones import zone_in
-from ess_dispatch.reader.values.candidates import candidates, names_its_kind
+from ess_dispatch.reader.values.candidates import candidates, is_of_the_other_kind, names_its_kind
 from ess_dispatch.reader.values.names import SEPARATOR
 from ess_dispatch.reader.values.part import FoundTable
 from ess_dispatch.reader.words.power import power_units
@@ -73,7 +73,7 @@ def gather(
     for frames in groups.values():
         budget.check_time()
         frame = Frame.join(frames)
-        tables.append(_table(aliases.hidden(frame) if aliases else frame, options))
+        tables.append(_table(aliases.hidden(frame, budget) if aliases else frame, options))
         ranks.append(_rank(tables[-1], kind))
     kept = [table for table, rank in zip(tables, ranks, strict=True) if rank == max(ranks)]
     used = {label for table in kept for label in table.frame.places.labels}
@@ -82,7 +82,7 @@ def gather(
         warnings.append(f"left out {', '.join(left[:5])}{more}, where no table of times and {noun}s was found")
     elif len(kept) < len(tables):
         warnings.append(f"left out a second table, which does not look like {noun}s")
-    return [_stacked(kept, kind)] if _are_parallel(kept, kind) else kept
+    return [_stacked(kept, kind, budget)] if _are_parallel(kept, kind) else kept
 
 
 def _signature(frame: Frame) -> Hashable:
@@ -115,7 +115,8 @@ def _table(frame: Frame, options: ReadOptions) -> FoundTable:
 def _rank(table: FoundTable, kind: SeriesKind) -> tuple[bool, ...]:
     likely, _ = candidates(table.frame, table.times, table.layout, kind)
     by_name = bool(table.layout.name != "plain" or any(names_its_kind(column, kind) for column in likely))
-    return bool(likely), table.times.dated, by_name
+    fits = any(not is_of_the_other_kind(column, table.frame, table.layout, kind) for column in likely)
+    return bool(likely), fits, table.times.dated, by_name
 
 
 def _are_parallel(tables: list[FoundTable], kind: SeriesKind) -> bool:
@@ -134,7 +135,7 @@ def _are_parallel(tables: list[FoundTable], kind: SeriesKind) -> bool:
     return all(len(columns) == 1 and columns[0].position == likely[0][0].position for columns in likely)
 
 
-def _stacked(tables: list[FoundTable], kind: SeriesKind) -> FoundTable:
+def _stacked(tables: list[FoundTable], kind: SeriesKind, budget: Budget) -> FoundTable:
     """Parallel tables as one, with each block's name and unit for its values in columns of their own."""
     frames = []
     for table in tables:
@@ -143,6 +144,7 @@ def _stacked(tables: list[FoundTable], kind: SeriesKind) -> FoundTable:
         texts = [column.heading, *frame.notes]
         units = (find_unit(text) if kind == "price" else next(iter(power_units(text)), None) for text in texts)
         labels = {"series": column.label, "unit": str(next(filter(None, units), ""))}
+        budget.add_bytes(len(frame) * len(column.label))
         added = [Column(name, pa.repeat(pa.scalar(text), len(frame)), 0) for name, text in labels.items()]
         frames.append(frame.with_columns([*frame.columns, *added]))
     return FoundTable(

@@ -46,7 +46,9 @@ class _Period:
 def entsoe_sheet(label: str, root: Element, encoding: str, budget: Budget) -> Sheet:
     try:
         periods = [
-            _period(series, period, budget) for series in root.iter("TimeSeries") for period in series.iter("Period")
+            _period(series, period, budget)
+            for series in root.findall("TimeSeries")
+            for period in series.findall("Period")
         ]
     except InvalidInput as error:
         raise invalid("file", named(label, error.errors[0].message)) from None
@@ -87,9 +89,6 @@ def _period(series: Element, period: Element, budget: Budget) -> _Period:
 
     tag = next((each.tag for each in fields if each.tag.lower().endswith("price.amount")), "quantity")
     cells = _by_position(period, points, tag, count)
-    # A03 leaves out a point that repeats the one before. In A01 an absent point is a hole.
-    if stated("curveType") == "A03":
-        cells = pc.fill_null_forward(cells)
     if tag == "quantity":
         unit = (stated("Measure_Unit.name") or stated("Measurement_Unit.name")).replace("MAW", "MW")
     else:
@@ -97,6 +96,11 @@ def _period(series: Element, period: Element, budget: Budget) -> _Period:
         energy = "" if tag.startswith("procurement") else f"/{stated('price_Measure_Unit.name') or 'MWh'}"
         unit = stated("currency_Unit.name") + energy
     keys = tuple(form.format(text) if (text := stated(ending)) else "" for ending, form in _KEYS.values())
+    # A few bytes can stand for many steps, each of which gets a copy of all this.
+    budget.add_bytes(count * (len("".join(keys)) + len(unit) + (pc.max(pc.binary_length(cells)).as_py() or 0)))
+    # A03 leaves out a point that repeats the one before. In A01 an absent point is a hole.
+    if stated("curveType") == "A03":
+        cells = pc.fill_null_forward(cells)
     return _Period(keys, tag != "quantity", unit, start, end, step, cells)
 
 

@@ -6,16 +6,18 @@ from datetime import datetime, timedelta
 
 import pyarrow as pa
 
+from ess_dispatch.reader.formats.budget import Budget
 from ess_dispatch.reader.formats.sheet import Sheet
 
 MARK = "Fronius archive"
 
 
-def from_archive(sheet: Sheet) -> Sheet | None:
+def from_archive(sheet: Sheet, budget: Budget) -> Sheet | None:
     path = re.fullmatch(r"Body\.Data\.(.+)\.Data\.(\w+)\.Values", sheet.path)
     if not path or sheet.names != ["index", "value"] or len(sheet.notes) < 2:
         return None
     unit, start = sheet.notes[:2]
+    budget.add_bytes(len(sheet) * len(f"{sheet.path}{unit}{start}"))
     try:
         first = datetime.fromisoformat(start)
         times = [(first + timedelta(seconds=int(text))).isoformat() for text in sheet.columns[0].to_pylist()]

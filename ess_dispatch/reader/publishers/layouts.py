@@ -17,7 +17,7 @@ LAYOUTS = (Layout("ess-dispatch", kind=None, needs=("start", "hours", "price|pow
 def reshaped(sheet: Sheet, budget: Budget) -> Sheet:
     """A publisher's sheet that is not a table of periods, as one that is. Any other is returned as it is."""
     omies = omie.from_marginal_prices(sheet) or omie.from_report(sheet)
-    return omies or nem12.from_records(sheet, budget) or fronius.from_archive(sheet) or sheet
+    return omies or nem12.from_records(sheet, budget) or fronius.from_archive(sheet, budget) or sheet
 
 
 def recognise(frame: Frame) -> Layout:

@@ -93,7 +93,7 @@ def _later_blocks(sheet: Sheet, used: Ints, main: _Block, anchor: int) -> list[_
         while top - 1 > max(floor, at - 1 - _MOST_TITLES) and _is_title(rows[top - 1], anchor):
             top -= 1
         set_apart = top < at or used[at] - used[at - 1] > 1
-        if first in rows and (set_apart or any(cell and cell in main.names for cell in rows[at])):
+        if first in rows and (set_apart or any({*rows[at]} & {*main.names})):
             above = [rows[each] for each in range(top, first)]
             blocks.append(_Block(top, first, *read_header(above, [rows[first]], anchor), rows[first]))
             floor = first - 1

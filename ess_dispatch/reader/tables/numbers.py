@@ -20,8 +20,8 @@ Mark = Literal["point", "comma"]
 _MARKS: tuple[Mark, Mark] = ("point", "comma")
 _EXPONENT = r"([eE][-+]?\d{1,3})?$"
 _VALID: dict[Mark, str] = {
-    "point": rf"^-?((\d+|[1-9]\d{{0,2}}(,\d{{3}})+)(\.\d*)?|\.\d+){_EXPONENT}",
-    "comma": rf"^-?((\d+|[1-9]\d{{0,2}}(\.\d{{3}})+)(,\d*)?|,\d+){_EXPONENT}",
+    "point": rf"^-?((\d+(\.\d*)?|\.\d+){_EXPONENT}|[1-9]\d{{0,2}}(,\d{{3}})+(\.\d*)?$)",
+    "comma": rf"^-?((\d+(,\d*)?|,\d+){_EXPONENT}|[1-9]\d{{0,2}}(\.\d{{3}})+(,\d*)?$)",
 }
 _MOST_DRESSED = 1_000_000
 

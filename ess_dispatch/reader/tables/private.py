@@ -3,6 +3,7 @@
 import re
 from dataclasses import replace
 
+from ess_dispatch.reader.formats.budget import Budget
 from ess_dispatch.reader.tables.frame import Column, Frame, respelt
 from ess_dispatch.reader.words.cells import Kind, kind_of
 from ess_dispatch.reader.words.power import flow_of, names_power, power_units
@@ -32,14 +33,17 @@ class Aliases:
             return self._alias(text)
         return _TOKEN.sub(lambda token: self._alias(token[0]) if _is_long_number(token[0]) else token[0], text[:500])
 
-    def hidden(self, frame: Frame) -> Frame:
+    def hidden(self, frame: Frame, budget: Budget) -> Frame:
         # Above rows with no header, `Name,Jane Doe` passes for one.
         first = frame.columns[0]
-        no_header = _LABELLED.match(first.name) and (first.kind is Kind.DATE or len(frame.columns) == 1)
+        no_header = _LABELLED.match(first.name) and (
+            first.kind is Kind.DATE or sum(bool(each.name) for each in frame.columns) <= 2
+        )
         columns = [replace(column, name="") for column in frame.columns] if no_header else frame.columns
-        return replace(frame, columns=[self._column(column) for column in columns])
+        return replace(frame, columns=[self._column(column, budget) for column in columns])
 
-    def _column(self, column: Column) -> Column:
+    def _column(self, column: Column, budget: Budget) -> Column:
+        budget.check_time()
         if _is_personal(column):
             column = replace(column, cells=respelt(column.cells, self._cell))
         elif column.kind is Kind.TEXT and _repeats(column):
@@ -49,7 +53,7 @@ class Aliases:
 
     def _cell(self, text: str) -> str:
         says_what = len(text.split()) <= 3 and (names_power(text) or flow_of(text))
-        return self.masked(text) if says_what or not text else self._alias(text)
+        return self.masked(text) if says_what or kind_of(text) is Kind.MISSING else self._alias(text)
 
     def _alias(self, text: str) -> str:
         return f"#{self._numbers.setdefault(folded(text), len(self._numbers) + 1)}"

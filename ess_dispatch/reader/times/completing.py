@@ -25,6 +25,9 @@ def with_title_date(frame: Frame, options: ReadOptions, warnings: list[str]) -> 
     """One day's periods, dated by the text above them."""
     if options.start or options.year or not (day := day_in(frame.notes)):
         return frame
+    # Rows whose step is given can be read undated, so an unclear title is not worth a question.
+    if options.step_minutes and not options.date_order and re.match(r"(0?\d|1[0-2])[-/](0?\d|1[0-2])[-/]", day):
+        return frame
     if any(kind_of(column.text(0)) is Kind.DATE for column in frame.columns):
         return frame
     times = find_time_columns(frame, with_lengths=False)

@@ -46,8 +46,8 @@ def candidates(frame: Frame, times: TimeColumns, layout: Layout, kind: SeriesKin
     free = [column for column in frame.columns if column.position not in times.positions]
     numbers = [column for column in free if column.kind is Kind.NUMBER and not is_time_like(column)]
     if kind == "price":
-        likely = _prices(frame, free, numbers, layout)
-    elif (layout.kind == "price" and _prices(frame, free, numbers, layout)) or any(map(_TRADED.search, frame.notes)):
+        likely = _prices(free, numbers, layout)
+    elif (layout.kind == "price" and _prices(free, numbers, layout)) or any(map(_TRADED.search, frame.notes)):
         # A market's volumes stand beside its prices, and are nobody's load unless the user says so.
         likely = []
     else:
@@ -65,7 +65,8 @@ def is_of_the_other_kind(column: Column, frame: Frame, layout: Layout, kind: Ser
     if power_units(column.heading) or any(names_power(name) or "meter" in name for name in sensors):
         return kind == "price"
     if kind == "price":
-        return layout.kind != "price" and bool(units_around(column, frame)) and not _price_unit_around(frame)
+        priced = layout.kind == "price" or any(_PRICE_NAME.search(words(note)) for note in frame.notes)
+        return not priced and not _price_unit_around(frame) and bool(units_around(column, frame))
     if _is_metered(column) or layout.kind == "power":
         return False
     return (layout.kind == "price" and not layout.values) or _price_unit_around(frame)
@@ -77,7 +78,7 @@ def wrong_kind(what: str, kind: SeriesKind) -> InvalidInput:
     return invalid("file", f"{what} prices, not power; read it as prices, or give a file of load or generation")
 
 
-def _prices(frame: Frame, free: list[Column], numbers: list[Column], layout: Layout) -> list[Column]:
+def _prices(free: list[Column], numbers: list[Column], layout: Layout) -> list[Column]:
     named = matching(layout.values, free) or [
         column for column in free if names_a_price(column) and not is_key(column, layout)
     ]
@@ -95,7 +96,7 @@ def _prices(frame: Frame, free: list[Column], numbers: list[Column], layout: Lay
             or _is_a_bill(column)
         )
     ]
-    return [column for column in _measures(unnamed) if not is_of_the_other_kind(column, frame, layout, "price")]
+    return [column for column in _measures(unnamed) if not power_units(column.heading)]
 
 
 def _power(free: list[Column], numbers: list[Column], layout: Layout) -> list[Column]:

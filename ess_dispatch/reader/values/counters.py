@@ -8,7 +8,7 @@ import numpy as np
 from ess_dispatch.arrays import Bools, Floats
 from ess_dispatch.errors import invalid
 from ess_dispatch.reader.tables.frame import Column, Frame
-from ess_dispatch.reader.times.joining import Periods
+from ess_dispatch.reader.times.joining import Periods, drop_unpublished
 from ess_dispatch.reader.words.power import PowerUnit, power_units
 from ess_dispatch.schema.validation import shown
 
@@ -58,8 +58,9 @@ def beside_a_counter(column: Column, frame: Frame) -> bool:
     return False
 
 
-def between_readings(periods: Periods, at_ends: bool, warnings: list[str]) -> Periods:
+def between_readings(periods: Periods, at_ends: bool, zone: str, warnings: list[str]) -> Periods:
     """The energy from each reading to the next. It is missing where the counter jumped by an unknown amount."""
+    periods = drop_unpublished(periods, zone, warnings)
     periods = replace(periods, start=periods.start + periods.length * at_ends)[~np.isnan(periods.value)]
     periods = periods[~_dropouts(periods.value)]
     if len(periods.value) < 2:

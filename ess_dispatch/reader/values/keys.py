@@ -9,12 +9,13 @@ import pyarrow.compute as pc
 from ess_dispatch.arrays import Ints
 from ess_dispatch.errors import invalid
 from ess_dispatch.reader.publishers.layout import Layout, matching
-from ess_dispatch.reader.tables.frame import Column, Frame, distinct
+from ess_dispatch.reader.tables.frame import Column, Frame, distinct, respelt
 from ess_dispatch.reader.times.columns import TimeColumns
 from ess_dispatch.reader.words.cells import Kind
-from ess_dispatch.reader.words.spelling import printable
+from ess_dispatch.reader.words.spelling import folded, printable
 
 MOST_SERIES = 100_000
+_MOST_FOLDED = 10_000
 _KEY_NAME = (
     "(price|bidding|market|delivery)? (zone|area|region|node|hub|location|country) (name|id|code)?|currency|unit"
 )
@@ -61,6 +62,10 @@ def find_keys(frame: Frame, times: TimeColumns, layout: Layout, values: list[Col
 def _split(codes: Ints, column: Column, skip_blanks: bool = False) -> Ints:
     """`codes` made finer by a column. A unit that is blank in unpublished rows does not make a second series."""
     texts, finer = distinct(column.cells)
+    # Names that differ only in case or spacing are one series, as `select` could not tell them apart.
+    if 1 < len(texts) <= _MOST_FOLDED and column.kind is Kind.TEXT:
+        texts, same = distinct(respelt(texts, lambda text: folded(text[:200])))
+        finer = same[finer]
     if len(texts) == 1 or (skip_blanks and len(texts) == 2 and "" in texts.to_pylist()):
         return codes
     return _combined(codes, finer)

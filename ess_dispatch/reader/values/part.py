@@ -108,8 +108,8 @@ class TableReader:
         if np.isnan(numbers.values).all():
             raise invalid("file", f"has no {NOUNS[self.kind]}s for {shown(pick.name)}; they may not be published yet")
         wrong = any(find_unit(unit) if self.kind == "power" else power_units(unit) for unit in numbers.units)
-        # Some markets head their prices `MW`, so a user who names both the column and its unit is believed.
-        believed = self.kind == "price" and self.options.select and self.options.unit
+        # Some markets head their prices `MW`, so a user who gives the unit of a price is believed.
+        believed = self.kind == "price" and self.options.unit
         if not believed and (wrong or is_of_the_other_kind(column, frame, layout, self.kind)):
             raise wrong_kind(f"{shown(column.label)} holds", self.kind)
         return numbers
@@ -138,7 +138,7 @@ class TableReader:
         named = named or beside_a_counter(pick.column, pick.frame)
         if is_counter(periods.value, unit, pick.name, named, warnings):
             unit = replace(unit, counter=True)
-            periods = _per_hour(between_readings(periods, self._read_at_ends(timing, layout), warnings))
+            periods = _per_hour(between_readings(periods, self._read_at_ends(timing, layout), timing.zone, warnings))
             if not timing.uneven:
                 periods = self._over_missing_readings(periods, timing.periods)
         elif unit.is_energy:

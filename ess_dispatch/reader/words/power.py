@@ -12,7 +12,7 @@ Flow = Literal["import", "export"]
 _PREFIXES = {"": ("", 1e6), "k": ("k", 1e3), "m": ("M", 1.0), "g": ("G", 1e-3)}
 # A symbol stands alone or ends a name such as `loadKW`. Sunshine in W/m² and yields in kWh/kWp are not power.
 _SYMBOL = re.compile(
-    r"(?:(?<![A-Za-z])|(?<=[a-z])(?=kW|[A-Z]))(?i:(?P<prefix>[kmg]?)w(?P<hours>hr?)?(?P<hourly>/h)?)"
+    r"(?:(?<![A-Za-z])|(?<=[a-z])(?=kW|[A-Z]))(?i:(?P<prefix>[kmg] ?|)w(?P<hours>hr?)?(?P<hourly>/h)?)"
     r"(?![a-z\d]|[A-Z](?![a-z])| ?(?:/|per|_per_) ?(?i:m(?!in)|kw))"
 )
 _SPELT_OUT = re.compile(r"(?i)\b(?:(k)ilo|(m)ega|(g)iga)?watts?(?:[- ]?(h)(?:ours?|eures?)|(?:stunden?)())?\b")
@@ -52,7 +52,7 @@ def power_units(text: str) -> list[PowerUnit]:
     text = _SPELT_OUT.sub(_as_symbol, text[:300])
     found = []
     for match in _SYMBOL.finditer(text):
-        prefix, per_mega = _PREFIXES[match["prefix"].lower()]
+        prefix, per_mega = _PREFIXES[match["prefix"].strip().lower()]
         found.append(PowerUnit(f"{prefix}W{'h' if match['hours'] and not match['hourly'] else ''}", per_mega))
     # Beside a fuller symbol, a lone W is more likely a phase or a compass point.
     return list(dict.fromkeys([unit for unit in found if unit.symbol != "W"] or found))

@@ -97,6 +97,7 @@ def stated_unit(text: str) -> Unit | None:
 
 def _tokens(text: str) -> list[str]:
     text = re.sub(r"(?i)(?:(k)ilo|(m)ega)watt[- _]?hours?", r" \1\2wh ", text[:300])
+    text = re.sub(r"(?i)\b([mk]) (?=wh)", r"\1", text)
     spaced = re.sub(r"(?i)([mk]wh(?:[er](?![a-z]))?)", lambda match: f" {match[1].lower()} ", text[:300])
     return _TOKEN.findall(folded(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", spaced)))
 

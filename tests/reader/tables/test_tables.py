@@ -49,7 +49,7 @@ def test_a_code_page_may_be_named():
     ("cell", "value"),
     [
         *[("1.234,5", 1234.5), ("1,234.5", 1234.5), ("1\xa0234,5", 1234.5), ("1'234.5", 1234.5), ("0,125", 0.125)],
-        *[("−3", -3), ("(3.5)", -3.5), ("3.5-", -3.5), ("+3", 3), ("1.5E+02", 150), ("１２.５", 12.5), (".5", 0.5)],
+        *[("−3", -3), ("(3.5)", -3.5), ("3.5-", -3.5), ("+3", 3), ("1.195E+03", 1195), ("１２.５", 12.5), (".5", 0.5)],
         *[("$-3", -3), ("-€3", -3), ("3,5 €/MWh", 3.5), ("EUR 3", 3)],
     ],
 )
@@ -85,6 +85,7 @@ def test_an_unquoted_comma_in_a_number_is_not_read_as_two_cells():
         ("Price p/kWh", None, "GBP", 20),
         ("price_eur_per_kwh", None, "EUR", 2000),
         ("EuroPerKilowattHour", None, "EUR", 2000),
+        ("Price (ct/k Wh)", None, "EUR", 20),
         ("price_kwh", None, None, 2000),
         ("Pris (öre/kWh)", None, "SEK", 20),
         ("Pris (NOK øre/kWh)", None, "NOK", 20),
@@ -195,6 +196,10 @@ def test_select_may_name_the_only_zone_along_with_a_column():
     text = hourly("North,1,2", "North,3,4", header="time,zone,buy price,sell price")
     assert prices(text, select="North / sell price") == prices(text, select="north sell") == [2, 4]
     assert refusal(text, select="South / sell price").field == "select"
+
+
+def test_a_name_in_another_case_is_the_same_series():
+    assert prices(hourly("North,1", "NORTH,2", header="time,zone,price")) == [1, 2]
 
 
 def test_choices_hold_no_control_characters():

@@ -24,7 +24,7 @@ def test_read_power_gives_mean_power_and_a_summary(tmp_path):
     ("name", "first"),
     [
         *[("Load (W)", 0.002), ("load_kw", 2), ("LoadKW", 2), ("power_mw", 2000), ("P [kWh/h]", 2), ("power_w", 0.002)],
-        *[("Wh", 0.008), ("USAGE KWH", 8), ("Last [MWh]", 8000), ("Energy in kilowatt-hours", 8)],
+        *[("Wh", 0.008), ("Use (K Wh)", 8), ("USAGE KWH", 8), ("Last [MWh]", 8000), ("Energy in kilowatt-hours", 8)],
         *[("Consumption tariff 1 (kWh)", 8), ("load\nUTC,kW", 2)],
     ],
 )
@@ -62,7 +62,12 @@ def test_prices_are_not_read_as_power(header):
 
 @pytest.mark.parametrize("header", ["time,load_kw", "time,Energy (kWh)", "Unit: Wh\ntime,value"])
 def test_power_is_not_read_as_prices(header):
-    assert "not prices" in refusal(hourly(2, 1, header=header), unit="EUR/MWh").message
+    assert "not prices" in refusal(hourly(2, 1, header=header)).message
+
+
+def test_prices_that_only_seem_to_be_energy_are_read_given_their_unit():
+    assert prices(hourly(2, 1, header="Unit: kWh\ntime,value"), unit="ct/kWh") == [20, 10]
+    assert prices(hourly(2, 1, header="time,MW"), select="mw", unit="USD/MWh") == [2, 1]
 
 
 def test_what_a_period_cost_is_not_taken_for_its_price():
@@ -113,6 +118,11 @@ def test_another_meters_total_is_a_hole_and_not_a_load(other):
     text = hourly(500, 501, 502, other, other + 1, header="time,value")
     assert refusal(text, kind="power", unit="kWh counter").field == "fill"
     assert kilowatts(text, unit="kWh counter", fill="previous") == [1, 1, 1, 1]
+
+
+def test_a_counters_missing_first_reading_is_reported():
+    result = read(hourly("", 5, 6, header="time,value"), kind="power", unit="kWh counter")
+    assert "left out 1 row with no value at the start" in result.warnings[0]
 
 
 def test_a_counter_is_known_by_its_name_or_its_long_rise_and_otherwise_asked_about():
