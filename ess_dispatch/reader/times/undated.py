@@ -42,6 +42,8 @@ def undated(
     check_span(length.astype(np.float64))
     first, zone, source = _start(options)
     periods = Periods(first + np.cumsum(length) - length, length, values, frame.places, kind)
+    if options.year and not options.timezone:
+        warnings.append("the year was taken to start at midnight UTC; pass timezone to start it on the site's clock")
     if options.year:
         periods = with_leap_day(periods, zone, options.year, False, warnings)
     return periods, zone, source

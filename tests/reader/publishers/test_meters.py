@@ -217,3 +217,7 @@ def test_a_typical_year_repeats_28_february_in_a_leap_year(write):
     days = (result.series.power_mw * 1000).round(6).reshape(366, 24)
     assert days[58:61, 0].tolist() == [58 * 24 + 0.25, 58 * 24 + 0.25, 59 * 24 + 0.25]
     assert (result.series.timeline.start, "29 February" in result.warnings[-1]) == (utc("2027-12-31 14:00"), True)
+
+
+def test_a_bare_year_with_no_zone_says_that_it_starts_in_utc():
+    assert "midnight UTC" in read("kW\n4\n2\n", kind="power", year=2027, step_minutes=60).warnings[0]
