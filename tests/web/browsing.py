@@ -1,5 +1,8 @@
 """Steps that the pages' tests share. All prices are synthetic."""
 
+import html
+import re
+
 from playwright.sync_api import expect
 
 from ess_dispatch.models import keys
@@ -32,3 +35,7 @@ def new_key(stack, owner):
 
 def fits_the_screen(page):
     return page.evaluate("document.documentElement.scrollWidth <= document.documentElement.clientWidth")
+
+
+def words_of(page):
+    return " ".join(html.unescape(re.sub(r"<[^>]*>", " ", page.text)).split())

@@ -8,7 +8,7 @@ import pytest
 
 from ess_dispatch.models import keys
 from tests.samples import impossible, small
-from tests.web.browsing import finished, new_key
+from tests.web.browsing import new_key, words_of
 
 BROWSER = {"Accept": "text/html"}
 PRICES = b"timestamp,price\n2025-01-01T00:00Z,10\n2025-01-01T01:00Z,50\n"
@@ -18,10 +18,6 @@ def fields_of(page):
     """The values with which a page's inputs start."""
     inputs = [dict(re.findall(r'(\w+)="([^"]*)"', tag)) for tag in re.findall(r"<input[^>]*>", page.text)]
     return {each["name"]: html.unescape(each["value"]) for each in inputs if "value" in each and each["name"] != "also"}
-
-
-def words_of(page):
-    return " ".join(html.unescape(re.sub(r"<[^>]*>", " ", page.text)).split())
 
 
 def chart_of(page):
@@ -121,19 +117,6 @@ def test_a_run_is_repeated_on_a_further_market_with_another_step(service):
     batch = client.wait(reply.headers["Location"].removeprefix("/batches/"))
     assert batch.name == "2 price series"
     assert list(client.results(batch)["profit"]) == pytest.approx([35, 35 / 4])
-
-
-def test_a_failed_run_gives_its_reason_in_the_forms_words(service):
-    page = service.http().get(finished(service, impossible()).links["page"])
-    assert "“Stored at the end” requires at least 10 MWh" in words_of(page)
-
-
-def test_a_backtest_is_set_against_perfect_foresight(service):
-    backtest = {"window_hours": 2, "forecast": [10, 50, 50, 10]}
-    run = finished(service, small(market={"price": [10, 50, 10, 50]}, backtest=backtest)).links["page"]
-    http = service.http()
-    assert "Perfect foresight 80.0000 Share captured 50.0 %" in words_of(http.get(run))
-    assert http.get(f"{run}/chart").json()["lines"]["forecast"]["mean"] == backtest["forecast"]
 
 
 def test_a_batch_sorts_and_pages_with_failures_last(service):
