@@ -103,6 +103,8 @@ class Blocks:
         A block that does better with other energies at its ends is joined to its neighbours and searched again.
         """
         schedule = Dispatch(*(each.copy() for each in start.arrays))
+        # Each block's best find, even where its ends do not meet its neighbours'. Its modes may be worth trying.
+        self.guide = Dispatch(*(each.copy() for each in start.arrays))
         known = zip(self.costs(schedule).tolist(), bounds.tolist(), strict=True)
         blocks = [_Block(index, index + 1, cost, bound) for index, (cost, bound) in enumerate(known)]
         while effort.seconds_left > 0:
@@ -138,6 +140,7 @@ class Blocks:
             return block, (False, False)
         first, stop = self._edges[block.first], self._edges[block.stop]
         found, tolerance = plan.schedule, AGREEMENT * self._problem.energy_unit
+        self.guide.write(first, picked(found, slice(first - stop, None)))
         moved = (
             first > 0 and abs(found.energy[0] - schedule.energy[first - 1]) > tolerance,
             stop < len(self._problem) and abs(found.energy[-1] - schedule.energy[stop - 1]) > tolerance,

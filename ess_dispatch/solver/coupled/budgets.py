@@ -33,14 +33,14 @@ _SAME = 1e-10
 
 
 class Stalled(JobFailed):
-    """The decomposition did not close. That is so where no schedule exists, and at the edge of HiGHS's tolerances."""
+    """The decomposition did not close. The whole LP then goes to HiGHS, which also tells if there is no schedule."""
 
     def __init__(self) -> None:
         super().__init__("the LP's parts did not agree", "solver_error")
 
 
 class Budgets:
-    """Solves the LP of a problem without peaks. It leaves `engine` with a pass at the optimal `tolls`."""
+    """Solves the LP of a problem without demand charges, and finds its `tolls`."""
 
     def __init__(self, problem: Problem, engine: DpEngine, effort: Effort) -> None:
         self._problem, self._engine, self._effort, self._scaled = problem, engine, effort, Scaled(problem)

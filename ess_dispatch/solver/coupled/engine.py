@@ -10,7 +10,8 @@ import numpy as np
 
 from ess_dispatch.errors import JobFailed
 from ess_dispatch.solver.coupled.blocks import Blocks, cuts
-from ess_dispatch.solver.coupled.peaks import Peaks
+from ess_dispatch.solver.coupled.boxes import MOST_PEAKS, paid_peaks, search_peaks
+from ess_dispatch.solver.coupled.peaks import Peaks, capped
 from ess_dispatch.solver.coupled.relaxation import Relaxation, relax
 from ess_dispatch.solver.coupled.search import Search, with_modes
 from ess_dispatch.solver.dp.engine import DpEngine
@@ -35,6 +36,7 @@ class CoupledEngine:
 
     def __init__(self, problem: Problem, depth: int = 2) -> None:
         self._problem, self._depth = problem, depth
+        self._whole: HighsEngine | None = None  # the LP, if its parts did not agree
         self.libraries = {"numba"}
         self.extra_cycle_values: dict[str, float] = {}
 
@@ -42,8 +44,8 @@ class CoupledEngine:
         """The LP's optimum. Raises Infeasible if the cycle limits leave none."""
         root = self._decomposed(effort)
         if root is None:
-            engine = self._on_highs()
-            root = Relaxation(engine.solve_relaxed(effort), engine.prices, engine.extra_cycle_values)
+            engine = self._whole = self._on_highs()
+            root = Relaxation(self._problem, engine.solve_relaxed(effort), engine.prices, engine.extra_cycle_values)
         self._root = self._latest = root
         self.libraries |= set() if root.by_dp_alone else {"highspy"}
         self.extra_cycle_values = root.extra_cycle_values
@@ -59,7 +61,7 @@ class CoupledEngine:
                 if search.is_over:
                     break
         if not search.is_over:
-            found = self._on_highs().solve_exact(search.best, effort)
+            found = (self._whole or self._on_highs()).solve_exact(search.best, effort)
             search.offer(found.dispatch, found.lower_bound)
         return search.outcome
 
@@ -82,11 +84,14 @@ class CoupledEngine:
 
     def _guides(self, search: Search) -> Iterator[Dispatch]:
         has_blocks = self._depth > 0 and len(cuts(self._problem)[0]) > 1
-        for _ in range(PRICE_ROUNDS if has_blocks or self._root.peaks else ROUNDS_WITHOUT_BLOCKS):
+        for _ in range(PRICE_ROUNDS if has_blocks or self._problem.peak_charges else ROUNDS_WITHOUT_BLOCKS):
             before = search.bound, search.best
             yield self._by_prices(search)
             if search.bound <= before[0] + search.proof.rounding and search.best is before[1]:
                 break
+        if (site := self._problem.site) and 0 < paid_peaks(self._problem) <= MOST_PEAKS:
+            search_peaks(self._problem, site, self._latest.prices.tolls, search)
+            yield search.best
         for _ in range(BLOCK_ROUNDS * has_blocks):
             yield self._by_blocks(search)
 
@@ -96,14 +101,14 @@ class CoupledEngine:
         It bounds the problem. Its imports may be far too high, so under demand charges the guide keeps the LP's peaks.
         """
         guide, prices = None, self._latest.prices
-        if planes := self._root.peaks:
-            imports = self._latest.outcome.dispatch.imports
-            capped = planes.capped([charge.peaks(imports) for charge in self._problem.peak_charges])
-            guide = self._priced(capped, Prices(prices.tolls), search).dispatch
+        if charges := self._problem.peak_charges:
+            peaks = [charge.peaks(self._latest.outcome.dispatch.imports) for charge in charges]
+            guide = self._priced(capped(self._problem, peaks), Prices(prices.tolls), search).dispatch
             search.offer(guide)
             if search.is_over:
                 return guide
-            self._narrow_peaks(planes, search)
+        if self._root.peaks:
+            self._narrow_peaks(self._root.peaks, search)
         found = self._priced(self._problem, prices, search)
         search.offer(found.dispatch, found.lower_bound)
         return guide or found.dispatch
@@ -121,17 +126,22 @@ class CoupledEngine:
         return Outcome(found.dispatch, found.lower_bound + constant)
 
     def _follow(self, guide: Dispatch, search: Search) -> None:
-        # The modes are a guess, and there is a schedule without them.
-        with suppress(JobFailed):
-            self._latest = relax(with_modes(self._problem, guide, search.best), search.effort, self._latest)
-            self.libraries |= set() if self._latest.by_dp_alone else {"highspy"}
-            search.offer(self._latest.outcome.dispatch)
+        part = with_modes(self._problem, guide, search.best)
+        if self._whole:
+            if found := self._whole.solve_within(part, search.effort):
+                self._latest = Relaxation(part, Outcome(found, -np.inf), self._whole.prices)
+        else:
+            # The modes are a guess, and there is a schedule without them.
+            with suppress(JobFailed):
+                self._latest = relax(part, search.effort, self._latest)
+        self.libraries |= set() if self._latest.by_dp_alone else {"highspy"}
+        search.offer(self._latest.outcome.dispatch)
 
     def _by_blocks(self, search: Search) -> Dispatch:
         """Each block starts with the bound that `dp` gives it, and on most the schedule already meets that."""
         problem, prices, effort = self._problem, self._latest.prices, search.effort
         firsts, kept = cuts(problem)
-        free = paid_for(with_modes(problem, search.best, search.best), prices)[0]
+        free = paid_for(self._latest.problem, prices)[0]
         engine = DpEngine(free)
         engine.solve_relaxed(effort)
         worth = engine.energy_prices()
@@ -145,7 +155,7 @@ class CoupledEngine:
             bounds.append(plan.proof.lower_bound + offset)
         found = blocks.improve(search.best, np.array(bounds), search.allowed, effort)
         search.offer(found.dispatch, found.lower_bound + constant)
-        return found.dispatch
+        return blocks.guide
 
     def _inner(self, depth: int, part: Problem) -> Engine:
         engine = CoupledEngine(part, depth)

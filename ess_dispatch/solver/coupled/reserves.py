@@ -18,6 +18,7 @@ BLOCK_HOURS = 24
 class ReserveEngine(HighsEngine):
     def solve_relaxed(self, effort: Effort) -> Outcome:
         self._relaxed = super().solve_relaxed(effort)
+        self._duals = self.prices
         return self._relaxed
 
     def solve_exact(self, start: Dispatch, effort: Effort) -> Outcome:
@@ -41,11 +42,11 @@ class ReserveEngine(HighsEngine):
         firsts = _quiet_cuts(problem, possible, cheating(problem, relaxed.dispatch))
         if len(firsts) == 1:
             return search.best
-        blocks = Blocks(paid_for(problem, self.prices, kept)[0], firsts, self.prices.energy, HighsEngine)
+        blocks = Blocks(paid_for(problem, self._duals, kept)[0], firsts, self._duals.energy, HighsEngine)
         bounds = blocks.costs(relaxed.dispatch)
         found = blocks.improve(search.best, bounds, search.allowed, search.effort)
         search.offer(found.dispatch, relaxed.lower_bound + (found.lower_bound - float(bounds.sum())))
-        return found.dispatch
+        return blocks.guide
 
 
 def _quiet_cuts(problem: Problem, possible: Ints, cheats: Bools) -> Ints:

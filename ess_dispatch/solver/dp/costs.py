@@ -21,6 +21,8 @@ from ess_dispatch.solver.dp.supply import supply
 CORNER = record("change", "slope", "value", "waste")
 Corners = NDArray[Any]
 
+MOST_CORNERS = site.MOST_PIECES + 3
+
 # A point of the cost: its Δe and its waste.
 Point = tuple[float, float]
 
@@ -42,7 +44,7 @@ def cost_table(periods: Periods, meters: Meters, efficiencies: Efficiencies, rel
 
 
 def most_corners(meters: Meters) -> int:
-    return site.MOST_PIECES + 3 if len(meters) else 3
+    return MOST_CORNERS if len(meters) else 3
 
 
 @helper

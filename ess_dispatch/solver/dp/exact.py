@@ -11,7 +11,7 @@ import numpy as np
 
 from ess_dispatch.arrays import Ints
 from ess_dispatch.solver.dp.compiling import kernel
-from ess_dispatch.solver.dp.costs import Corners, Costs
+from ess_dispatch.solver.dp.costs import MOST_CORNERS, Corners, Costs
 from ess_dispatch.solver.dp.periods import MOVE, Moves, Periods
 from ess_dispatch.solver.dp.pieces import PIECE, Pieces
 from ess_dispatch.solver.dp.step import step_back, subtract_minimum
@@ -106,7 +106,7 @@ def _sweep_chunk(
     marks = np.empty(min(stop, CHUNK_WORK // _PERIOD_WORK + 1) + 1, np.int64)
     count, growth = 0, FIRST_GROWTH
     while count == 0:
-        rows = np.empty((4, growth * (room + 2)), PIECE)
+        rows = np.empty((4, growth * (room + MOST_CORNERS)), PIECE)
         first, count, cost, thinned = sweep(
             periods, *costs, stop, checkpoint, budget, room, CHUNK_WORK, rows, notes, marks
         )

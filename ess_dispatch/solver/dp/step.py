@@ -98,6 +98,31 @@ def _fit_to_range(envelope: Pieces, period: Period, out: Pieces) -> int:
     return size
 
 
+# Most steps need no envelope. If the cost is convex, and W's slope passes each of its slopes only once, the lists
+# do not overlap: W's pieces slide apart, and the cost's lines fill the gaps. Returns 0 if that is not so.
+@helper
+def _slide(function: Pieces, cost: Corners, out: Pieces) -> int:
+    size, k = 0, len(cost) - 1
+    for j in range(1, k):
+        if cost[j].slope < cost[j - 1].slope:
+            return 0
+    for i in range(len(function) + 1):
+        slope = function[i].slope if i < len(function) else np.inf
+        if slope < -cost[k].slope:
+            return 0
+        while k > 0 and slope >= -cost[k - 1].slope:
+            k -= 1
+            corner, value = _corner(function, i)
+            least = value + min(cost[k].value, cost[k + 1].value)
+            write(out[size], corner - cost[k + 1].change, corner - cost[k].change, -cost[k].slope, least)
+            size += 1
+        if i < len(function):
+            piece, change = function[i], cost[k].change
+            write(out[size], piece.start - change, piece.end - change, slope, piece.least + cost[k].value)
+            size += 1
+    return size
+
+
 # The lists come shortest first, which is the cheapest order to merge them in: lines, inner corners, then the two ends.
 @helper
 def _candidates(function: Pieces, cost: Corners, number: int, out: Pieces) -> int:
@@ -115,8 +140,9 @@ def step_back(function: Pieces, count: int, period: Period, cost: Corners, rows:
 
     It works in three `rows`, each as long as `function`. If they may be too short it changes nothing and returns 0.
     """
-    envelope, fresh, spare, size = rows[0], rows[1], rows[2], 0
-    for number in range(2 * len(cost) - 1):
+    envelope, fresh, spare = rows[0], rows[1], rows[2]
+    size = _slide(function[:count], cost, envelope)
+    for number in range(0 if size else 2 * len(cost) - 1):
         found = _candidates(function[:count], cost, number, fresh)
         # Two lists have fewer than twice as many stretches as pieces, and each stretch gives at most two pieces.
         if 4 * (size + found) > len(spare):

@@ -30,7 +30,7 @@ class HighsEngine:
         self._problem = problem
         self._scaled = Scaled(problem)
         self.libraries = {"highspy", "pyomo"}
-        self.prices = Prices()  # the LP's
+        self.prices = Prices()  # those of the last LP
         self.extra_cycle_values: dict[str, float] = {}
 
     def solve_relaxed(self, effort: Effort) -> Outcome:
@@ -51,7 +51,10 @@ class HighsEngine:
         lower, upper = session.column_limits(columns)
         session.limit_columns(columns, lower, np.clip(np.concatenate(limits * scaled.per_mw), lower, upper))
         try:
-            return self._calmest(effort) if session.solve_lp(effort, second_try=False) else None
+            if not session.solve_lp(effort, second_try=False):
+                return None
+            self.prices = self._read_prices()
+            return self._calmest(effort)
         except JobFailed:
             # The modes were a guess, and the caller has a schedule without them.
             return None

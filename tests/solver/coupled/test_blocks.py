@@ -89,7 +89,7 @@ def test_at_any_prices_the_bound_is_true_and_the_schedule_is_real(seed, allowed)
 
 
 def test_blocks_improve_a_schedule_even_if_no_lp_with_fixed_modes_is_solved(monkeypatch):
-    request = windy(5)
+    request = windy(4)
     monkeypatch.setattr(CoupledEngine, "_follow", lambda *arguments: None)
     monkeypatch.setattr(HighsEngine, "solve_exact", lambda self, start, effort: Outcome(start, -math.inf))
     with_blocks = solve_with(request)
