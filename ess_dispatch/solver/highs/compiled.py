@@ -50,4 +50,5 @@ class Compiled(Session):
         return np.array([self._column[id(variable)] for variable in variables], dtype=np.int32)
 
     def rows(self, constraints: Iterable[Any]) -> Indexes:
-        return np.array([self._row[id(constraint)] for constraint in constraints], dtype=np.int32)
+        """−1 for a constraint whose coefficients are all 0, which the compiler leaves out."""
+        return np.array([self._row.get(id(constraint), -1) for constraint in constraints], dtype=np.int32)

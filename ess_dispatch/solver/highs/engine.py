@@ -162,7 +162,7 @@ class HighsEngine:
 
     def _read_prices(self) -> Prices:
         problem, model, scaled = self._problem, self._model, self._scaled
-        duals = self._session.duals() * scaled.price
+        duals = np.append(self._session.duals(), 0.0) * scaled.price  # the last is for rows that were left out
 
         def by_period(constraint: Any) -> Floats:
             prices = np.zeros(len(problem))

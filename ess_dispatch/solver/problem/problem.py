@@ -8,7 +8,7 @@ import numpy as np
 from ess_dispatch.arrays import Bools, Floats
 from ess_dispatch.solver.problem.columns import patched, picked
 from ess_dispatch.solver.problem.reserves import Reserves
-from ess_dispatch.solver.problem.site import Site
+from ess_dispatch.solver.problem.site import DUST, Site
 from ess_dispatch.solver.problem.ties import CycleLimit, PeakCharge
 
 # κ is a difference of two costs, so it is compared with 0 relative to their size.
@@ -158,8 +158,11 @@ class Problem:
         if not (site := self.site):
             return self
         least, most = self.net_range
-        least = np.minimum(np.maximum(least, lowest - site.load + site.least_generation), most)
-        most = np.maximum(np.minimum(most, highest - site.load + site.generation), least)
+        needs = np.array([lowest - site.load + site.least_generation, highest - site.load + site.generation])
+        # A limit that the site meets exactly must not force a flow the size of its rounding.
+        needs[np.abs(needs) <= DUST * (np.abs(site.load) + site.generation)] = 0.0
+        least = np.minimum(np.maximum(least, needs[0]), most)
+        most = np.maximum(np.minimum(most, needs[1]), least)
         site = site.within(lowest, highest)
         site = site.within(site.load - site.generation + least, site.load - site.least_generation + most)
         site = replace(site, min_charge=np.maximum(least, 0.0), min_discharge=np.maximum(0.0 - most, 0.0))
