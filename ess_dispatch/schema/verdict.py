@@ -18,7 +18,7 @@ def plain_money(amount: float) -> str:
 
 
 def money(amount: float) -> str:
-    """The precise form, for stages' objectives, which cents would not tell apart. All else takes `plain_money`."""
+    """The precise form, only for stages' objectives and their differences, which cents would hide."""
     return f"{round(amount, 4) + 0.0:,.4f}" if abs(amount) < 100 else f"{amount:,.2f}"
 
 

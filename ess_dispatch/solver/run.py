@@ -10,9 +10,11 @@ from typing import Any
 import numpy as np
 
 from ess_dispatch.errors import Infeasible
+from ess_dispatch.horizon.forecast import planned_horizon
 from ess_dispatch.horizon.resolve import Horizon, resolve
 from ess_dispatch.horizon.sources import Kind, local_series
-from ess_dispatch.schema.request import JobRequest
+from ess_dispatch.horizon.windows import windows
+from ess_dispatch.schema.request import Backtest, JobRequest
 from ess_dispatch.schema.result import BacktestResult, Solution
 from ess_dispatch.schema.validation import validate
 from ess_dispatch.schema.verdict import count_of, plain_money
@@ -23,14 +25,14 @@ from ess_dispatch.solver.answer.replay import replay
 from ess_dispatch.solver.answer.report import Observer, Report, share_of_job
 from ess_dispatch.solver.answer.site import site_result, tariff_warnings, unmodelled_saving
 from ess_dispatch.solver.answer.yearly import investment_of
+from ess_dispatch.solver.backtest.cautions import cautions
 from ess_dispatch.solver.backtest.rolling import Rolled, roll
-from ess_dispatch.solver.backtest.windows import Window, windows
 from ess_dispatch.solver.method.cycling import with_flows
 from ess_dispatch.solver.method.engine import Dispatch, Effort
 from ess_dispatch.solver.method.proof import Proof, peak_cost, prove
 from ess_dispatch.solver.method.two_stage import Plan, Stages
 from ess_dispatch.solver.planner import Planner, warm_up
-from ess_dispatch.solver.problem.build import as_planned, build_problem, without_battery
+from ess_dispatch.solver.problem.build import build_problem, without_battery
 
 __all__ = ["Observer", "run", "solve", "warm_up"]
 
@@ -63,15 +65,15 @@ def solve(request: Mapping[str, Any] | JobRequest) -> Solution:
 def run(request: JobRequest, horizon: Horizon, observer: Observer | None = None) -> Solution:
     """`solve`, for a request whose horizon is already resolved."""
     job = _Job(request, horizon, observer)
-    return job.backtest(windows(request.backtest, horizon)) if request.backtest else job.optimise()
+    return job.backtest(request.backtest) if request.backtest else job.optimise()
 
 
 class _Job:
     def __init__(self, request: JobRequest, horizon: Horizon, observer: Observer | None) -> None:
         self.request, self.horizon = request, horizon
         self.problem = self.planned = feasible(build_problem(request, horizon), request, horizon)
-        if horizon.forecast is not None:
-            forecast = build_problem(request, as_planned(horizon))
+        if (planned := planned_horizon(request.backtest, horizon)) is not horizon:
+            forecast = build_problem(request, planned)
             self.planned = replace(forecast, min_energy=self.problem.min_energy, max_energy=self.problem.max_energy)
         self.report = Report(self.problem, self.planned, observer)
         self.planner = Planner(request.solver, self.problem)
@@ -110,7 +112,7 @@ class _Job:
             )
         return self._solution(plan.schedule, plan.proof, plan, self.planner.extra_cycle_values)
 
-    def backtest(self, schedule_windows: list[Window]) -> Solution:
+    def backtest(self, backtest: Backtest) -> Solution:
         """The rolling plan, held against the bound on the whole horizon at the market's prices."""
         effort, report = self.effort, self.report
         foresight = self._plan(
@@ -122,7 +124,8 @@ class _Job:
             )
         )
         rolling = replace(effort, progress=lambda share: report.progress("backtest", share))
-        rolled = roll(self.planned, schedule_windows, self.planner, rolling)
+        plans = windows(backtest, self.horizon)
+        rolled = roll(self.request, backtest, self.horizon, self.problem, plans, self.planner, rolling)
         report.progress("recovered", 0.0)
         for step in rolled.steps:
             report.step(step)
@@ -134,17 +137,16 @@ class _Job:
             )
 
         schedule = rolled.steps[-1].dispatch
+        self.warnings += cautions(backtest, self.horizon, plans, self.problem, schedule)
         settled = prove(self.problem, schedule, foresight.proof.lower_bound)
         if settled.objective < foresight.proof.objective:
             # The search stopped at a gap, and the rolling plan is the best schedule known for the horizon.
             foresight = replace(foresight, schedule=schedule, proof=settled)
-        comparison = self._comparison(rolled, settled, foresight.proof)
+        comparison = self._comparison(backtest, rolled, settled, foresight.proof)
         return self._solution(schedule, settled, foresight, {}, comparison)
 
-    def _comparison(self, rolled: Rolled, settled: Proof, foresight: Proof) -> BacktestResult:
+    def _comparison(self, backtest: Backtest, rolled: Rolled, settled: Proof, foresight: Proof) -> BacktestResult:
         """On a site the share is that of the battery's value, which is what it adds to the baseline's profit."""
-        backtest = self.request.backtest
-        assert backtest
         profit, best = 0.0 - settled.objective, 0.0 - foresight.objective
         anyway = total(self.baseline.profit) if self.baseline else 0.0
         has_share = best - anyway > foresight.rounding and (self.baseline or not self.horizon.site)
@@ -178,7 +180,7 @@ class _Job:
         ledger = Ledger(self.horizon, self.problem, schedule, self.request.storage.wear_cost_per_mwh)
         site = site_result(self.horizon.site, ledger, self.baseline) if self.horizon.site else None
         unmodelled = unmodelled_saving(site, ledger, self.baseline)
-        investment, cautions = investment_of(self.request, ledger, self.baseline, unmodelled)
+        investment, doubts = investment_of(self.request, ledger, self.baseline, unmodelled)
         relaxed = best.relaxed_objective
         solution = Solution(
             objective=proof.objective,
@@ -197,7 +199,7 @@ class _Job:
             site=site,
             backtest=backtest,
             investment=investment,
-            warnings=self.warnings + tariff_warnings(site, unmodelled) + cautions,
+            warnings=self.warnings + tariff_warnings(site, unmodelled) + doubts,
             stages=self.report.stages,
             versions=self.planner.versions,
             **figures_of(self.request, ledger),

@@ -60,3 +60,10 @@ def test_the_example_runs_and_what_it_asserts_holds(page):
     names = {}
     exec(example, names)
     assert names["solution"].optimal
+
+
+@pytest.mark.parametrize("page", ["backtests", "investment"])
+def test_the_examples_of_a_topics_page_run(page):
+    script = "".join(re.findall("```python\n(.+?)```", (ROOT / f"docs/{page}.md").read_text("utf-8"), re.DOTALL))
+    assert "assert" in script
+    exec(script, {})

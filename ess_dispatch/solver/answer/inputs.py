@@ -4,9 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from ess_dispatch.horizon.forecast import planned_horizon
 from ess_dispatch.horizon.resolve import Horizon
 from ess_dispatch.schema.request import JobRequest
-from ess_dispatch.solver.problem.build import as_planned, build_problem
+from ess_dispatch.solver.problem.build import build_problem
 from ess_dispatch.solver.problem.problem import Problem
 from ess_dispatch.table import start_column
 
@@ -25,7 +26,7 @@ def schedule_inputs(horizon: Horizon) -> dict[str, Any]:
 
 def diagnostic_inputs(request: JobRequest, horizon: Horizon) -> dict[str, Any]:
     """The leading columns of every stage's diagnostics. In a backtest, κ is that of the prices planned on."""
-    return kappa_columns(build_problem(request, as_planned(horizon)))
+    return kappa_columns(build_problem(request, planned_horizon(request.backtest, horizon)))
 
 
 def kappa_columns(problem: Problem) -> dict[str, Any]:

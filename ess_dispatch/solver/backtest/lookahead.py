@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from ess_dispatch.arrays import Floats
+from ess_dispatch.horizon.windows import Window
 from ess_dispatch.schema.request import ROUNDING
-from ess_dispatch.solver.backtest.windows import Window
 from ess_dispatch.solver.method.cycling import recover, taken_out
 from ess_dispatch.solver.method.engine import Dispatch, Effort, OutOfTime
 from ess_dispatch.solver.method.resting import resting
@@ -25,7 +25,7 @@ class Lookahead:
     tail ends where the `forced`, the discharge that the limits force anyway, is enough for the rest of the horizon.
     """
 
-    def __init__(self, problem: Problem, effort: Effort) -> None:
+    def __init__(self, problem: Problem, effort: Effort, paced: bool) -> None:
         self._problem = problem
         self._floor, self._ceiling = corridor(problem, problem.max_fall)
         self._safe_ceiling, self._forced = self._ceiling, np.zeros(len(problem))
@@ -37,37 +37,50 @@ class Lookahead:
         self._spare = [limit.budget_mwh - limit.used(self._forced) for limit in problem.cycle_limits]
         self._last_forced = int(np.flatnonzero(self._forced).max(initial=-1))
         self._reached = [charge.reached.copy() for charge in problem.peak_charges]
-        self._stop = 0
+        self._stop = self._released = 0
+        # The share of the total budget that is held back for the periods from each edge on.
+        later = np.append(np.cumsum(problem.hours[::-1])[::-1], 0.0)
+        self._held_back = later / later[0]
+        self._paced = [
+            np.maximum(spare, 0.0) * (paced and limit.field == "max_cycles_total")
+            for limit, spare in zip(problem.cycle_limits, self._spare, strict=True)
+        ]
+        # Its budgets and peaks are the arrays that `commit` keeps up to date.
+        self.whole = replace(
+            problem,
+            min_energy=self._floor,
+            max_energy=self._ceiling,
+            cycle_limits=tuple(
+                replace(limit, budget_mwh=spare) for limit, spare in zip(problem.cycle_limits, self._spare, strict=True)
+            ),
+            peak_charges=tuple(
+                replace(charge, reached=reached)
+                for charge, reached in zip(problem.peak_charges, self._reached, strict=True)
+            ),
+        )
 
     def problem(self, window: Window, energy: float) -> Problem:
         """The problem of `window`, entered with `energy`. Ask for the windows in order."""
         # The last plan shows that its own end can be met, so no later one may have to arrive sooner.
         stop = self._stop = max(self._stop, self._tail_stop(window.stop))
-        whole = replace(
-            self._problem,
-            min_energy=self._floor,
-            max_energy=self._ceiling,
-            cycle_limits=tuple(
-                replace(limit, budget_mwh=spare)
-                for limit, spare in zip(self._problem.cycle_limits, self._spare, strict=True)
-            ),
-            peak_charges=tuple(
-                replace(charge, reached=reached.copy())
-                for charge, reached in zip(self._problem.peak_charges, self._reached, strict=True)
-            ),
-        )
-        part = whole.cut(window.first, stop, energy)
+        part = self.whole.cut(window.first, stop, energy)
         if stop > window.stop:
             part = part.unpriced_in(np.arange(window.first, stop) >= window.stop)
-        forced = self._forced[window.first : stop]
-        part = replace(
-            part,
-            max_energy=np.append(part.max_energy[:-1], self._safe_ceiling[stop - 1]),
-            cycle_limits=tuple(
-                replace(limit, budget_mwh=np.maximum(limit.budget_mwh + limit.used(forced), 0))
-                for limit in part.cycle_limits
-            ),
-        )
+        if part.cycle_limits:
+            self._released = max(self._released, window.stop)
+            forced, held_back = self._forced[window.first : stop], self._held_back[self._released]
+            budgets = (
+                limit.budget_mwh + limit.used(forced) - held_back * paced[0]
+                for limit, paced in zip(part.cycle_limits, self._paced, strict=True)
+            )
+            part = replace(
+                part,
+                max_energy=np.append(part.max_energy[:-1], self._safe_ceiling[stop - 1]),
+                cycle_limits=tuple(
+                    replace(limit, budget_mwh=np.maximum(budget, 0))
+                    for limit, budget in zip(part.cycle_limits, budgets, strict=True)
+                ),
+            )
         return within_reach(part, *reachable(part))
 
     def commit(self, window: Window, part: Problem, schedule: Dispatch) -> None:

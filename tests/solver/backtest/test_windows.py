@@ -2,7 +2,7 @@ import pytest
 
 from ess_dispatch import JobRequest, solve
 from ess_dispatch.horizon.resolve import resolve
-from ess_dispatch.solver.backtest.windows import windows
+from ess_dispatch.horizon.windows import windows
 from tests.solver.synthetic import lossless
 
 BERLIN = {"timezone": "Europe/Berlin"}

@@ -16,17 +16,19 @@ from ess_dispatch.series import Timeline
 
 @dataclass(frozen=True)
 class Window:
-    """Periods `first` up to `stop` are planned, and those up to `commit` are kept."""
+    """Periods `first` up to `stop` are planned, those up to `commit` are kept, and those up to `known` are known."""
 
     first: int
     commit: int
     stop: int
+    known: int
 
 
 def windows(backtest: Backtest, horizon: Horizon) -> list[Window]:
     """Windows and commitments hold the whole periods that fit in their hours, and whole blocks of any reserve."""
     timeline, commit_hours = horizon.timeline, backtest.commit_hours or backtest.window_hours
     commit_stop, window_stop = (_stops(timeline, hours) for hours in (commit_hours, backtest.window_hours))
+    known_stop = _stops(timeline, backtest.known_hours) if backtest.known_hours else lambda first, due: first
     before, after = _block_edges(horizon)
     wall, found, first = _wall(timeline)[0].tolist(), list[Window](), 0
     due, days = wall[0], _whole_days(timeline, commit_hours)
@@ -34,7 +36,8 @@ def windows(backtest: Backtest, horizon: Horizon) -> list[Window]:
         # Days are counted from the first window, so that no clock change can shift the time at which later ones start.
         due = due + days if days and found else wall[first]
         commit = max(before[commit_stop(first, due)], after[first + 1])
-        found.append(Window(first, commit, max(before[window_stop(first, due)], commit)))
+        stop = max(before[window_stop(first, due)], commit)
+        found.append(Window(first, commit, stop, max(known_stop(first, due), first)))
         first = commit
     return found
 
