@@ -88,7 +88,8 @@ def answer(contenders: Mapping[str, Callable[[Request], Figures]]) -> None:
     """The other side of `measure`."""
     contender, exchange, most_runs = contenders[sys.argv[1]], Path(sys.argv[2]), int(sys.argv[3])
     request = json.loads(exchange.read_text())
-    contender(_opening(request))
+    # Solving a few periods loads whatever a contender loads on first use.
+    contender(opening(request, _WARM_UP_PERIODS))
     runs = [contender(request)]
     while len(runs) < most_runs and sum(run.cpu_seconds for run in runs) < ENOUGH_SECONDS:
         runs.append(contender(request))
@@ -96,13 +97,21 @@ def answer(contenders: Mapping[str, Callable[[Request], Figures]]) -> None:
     exchange.write_text(json.dumps(asdict(replace(median, peak_mb=_peak_mb(), runs=len(runs)))))
 
 
-def _opening(request: Request) -> Request:
-    """The first few periods. Solving them loads whatever a contender loads on first use."""
+def opening(request: Request, periods: int) -> Request:
+    return dict(_with_lists(request, lambda values: values[:periods]))
 
-    def cut(section: Request) -> Request:
-        return {name: value[:_WARM_UP_PERIODS] if isinstance(value, list) else value for name, value in section.items()}
 
-    return {name: cut(section) for name, section in request.items()}
+def repeated(request: Request, times: int) -> Request:
+    return dict(_with_lists(request, lambda values: values * times))
+
+
+def _with_lists(part: Any, change: Callable[[list[float]], list[float]]) -> Any:
+    """Change each list that has a number a period."""
+    if isinstance(part, dict):
+        return {name: each if name in ("rules", "tariff") else _with_lists(each, change) for name, each in part.items()}
+    if isinstance(part, list) and part:
+        return [_with_lists(each, change) for each in part] if isinstance(part[0], dict) else change(part)
+    return part
 
 
 def _peak_mb() -> float:

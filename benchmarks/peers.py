@@ -1,8 +1,10 @@
 """The benchmark's battery in PyPSA and in energypylinear, timed from building the model to reading the schedule.
 
-This runs in the tool's own environment. It takes one price a period and a battery that ends where it starts.
+This runs in the tool's own environment. It takes a battery that ends where it starts. PyPSA also takes a plain site,
+or reserves; energypylinear only one price a period.
 """
 
+from functools import partial
 from importlib import import_module
 from importlib.metadata import version
 from typing import Any
@@ -11,34 +13,82 @@ from benchmarks.measuring import Figures, Request, answer, both_flows, timed
 
 
 def pypsa(request: Request) -> Figures:
-    """A StorageUnit beside a generator that buys and sells at the price. That is an LP, which may use both flows."""
-    tool = import_module("pypsa")
-    storage, price = request["storage"], request["market"]["price"]
+    """A StorageUnit beside generators that buy and sell at the prices. That is an LP, which may use both flows."""
+    # Imported here, as it needs highspy and scipy, which come with PyPSA alone.
+    from benchmarks.baseline.inputs import Inputs
+
+    tool, given = import_module("pypsa"), Inputs(request)
+    power = request["storage"]["power_mw"]
 
     def solve() -> tuple[Any, str]:
         network = tool.Network()
-        network.set_snapshots(range(len(price)))
+        network.set_snapshots(range(given.length))
         network.snapshot_weightings.loc[:, :] = _step_minutes(request) / 60
         network.add("Bus", "grid")
-        network.add("Generator", "market", bus="grid", p_nom=storage["power_mw"], p_min_pu=-1, marginal_cost=price)
+        if given.site:
+            _add_site(network, given, power)
+        else:
+            network.add("Generator", "market", bus="grid", p_nom=power, p_min_pu=-1, marginal_cost=given.buy)
         network.add(
             "StorageUnit",
             "battery",
             bus="grid",
-            p_nom=storage["power_mw"],
-            max_hours=storage["capacity_mwh"] / storage["power_mw"],
-            efficiency_store=storage["charge_efficiency"],
-            efficiency_dispatch=storage["discharge_efficiency"],
-            state_of_charge_initial=storage["initial_energy_mwh"],
-            state_of_charge_set=[float("nan")] * (len(price) - 1) + [storage["initial_energy_mwh"]],
+            p_nom=power,
+            max_hours=given.capacity / power,
+            efficiency_store=given.charge_efficiency,
+            efficiency_dispatch=given.discharge_efficiency,
+            state_of_charge_initial=given.initial,
+            state_of_charge_set=[float("nan")] * (given.length - 1) + [given.initial],
         )
         options = {"threads": 1, "time_limit": float(request["solver"]["time_limit_s"]), "output_flag": False}
-        return network, network.optimize(solver_name="highs", solver_options=options, io_api="direct")[1]
+        more = (lambda network, _: _add_reserves(network, given, power)) if given.products else None
+        ended = network.optimize(solver_name="highs", solver_options=options, io_api="direct", extra_functionality=more)
+        return network, ended[1]
 
     (network, condition), cpu_seconds, seconds = timed(solve)
     both = both_flows(network.storage_units_t.p_store["battery"], network.storage_units_t.p_dispatch["battery"])
     profit = -float(network.objective)
     return Figures(cpu_seconds, seconds, profit, both, condition == "optimal", None, version("pypsa"))
+
+
+def _add_site(network: Any, given: Any, power: float) -> None:
+    """Load, generation that may be curtailed, and a connection whose limits are constant."""
+    site, add = given.site, partial(network.add, "Generator", bus="grid")
+    widest = float(abs(site.load).max() + site.generation.max() + power)
+    network.add("Load", "load", bus="grid", p_set=site.load)
+    add("solar", p_nom=widest, p_max_pu=site.generation / widest, marginal_cost=-site.premium)
+    add("import", p_nom=min(site.max_import[0], widest), marginal_cost=given.import_cost)
+    add("export", p_nom=min(site.max_export[0], widest), p_min_pu=-1, p_max_pu=0, marginal_cost=-given.export_cost)
+
+
+def _add_reserves(network: Any, given: Any, power: float) -> None:
+    """PyPSA has no reserves, so their rows go into its linopy model, as its users add them."""
+    model, periods = network.model, network.snapshots
+    each_period = partial(import_module("xarray").DataArray, coords=[periods])
+    charge, discharge, energy = (
+        (variable := model[f"StorageUnit-{name}"]).sum(variable.dims[1])
+        for name in ("p_store", "p_dispatch", "state_of_charge")
+    )
+    stock, room, cost = [], [], model.objective.expression
+    for product in given.products:
+        sold = model.add_variables(lower=0, coords=[periods], name=f"reserve_{product.name}")
+        in_block = [False, *(product.block[1:] == product.block[:-1])]
+        if any(in_block):
+            model.add_constraints(sold - sold.roll(snapshot=1) == 0, mask=each_period(in_block))
+        cost = cost - (sold * each_period(product.price * given.hours)).sum()
+        if product.up:
+            discharge = discharge + product.headroom * sold
+            stock.append(product.backing_hours / given.discharge_efficiency * sold)
+        if product.down:
+            charge = charge + product.headroom * sold
+            room.append(product.backing_hours * given.charge_efficiency * sold)
+    model.add_constraints(charge <= power)
+    model.add_constraints(discharge <= power)
+    # The store ends where it starts, so the last period's energy is also that before the first.
+    for level in (energy, energy.roll(snapshot=1)):
+        model.add_constraints(level - sum(stock) >= 0)
+        model.add_constraints(level + sum(room) <= given.capacity)
+    model.add_objective(cost, overwrite=True)
 
 
 def energypylinear(request: Request) -> Figures:
@@ -69,7 +119,7 @@ def energypylinear(request: Request) -> Figures:
 
 
 def _step_minutes(request: Request) -> float:
-    step = request["market"]["step_minutes"]
+    step = request["market"].get("step_minutes", 60)
     if isinstance(step, list):
         raise SystemExit("needs periods of one length")
     return float(step)

@@ -1,77 +1,23 @@
-"""Time the solver against the textbook MIP, its LP and other tools, on a price file or a synthetic year."""
+"""Time the solver against the textbook MIP, its LP and other tools, on a price file or on real years."""
 
 import argparse
-import math
 import os
 import platform
 import shutil
-import subprocess
 import sys
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any
+from pathlib import Path
 
 import numpy as np
 
-from benchmarks.measuring import Figures, NoAnswer, Request, measure
+from benchmarks.bench import PEERS, Bench, battery, heading, market_of, ratio
+from benchmarks.measuring import repeated
+from benchmarks.real_years import YEAR_CASES
+from benchmarks.years import SHARED, Years, first_days
 from ess_dispatch import InvalidInput
 from ess_dispatch.examples import synthetic_prices
 from ess_dispatch.reader.reader import read_prices
-from ess_dispatch.series import PriceSeries
 from ess_dispatch.solver.dp.engine import warm_up
-
-PEERS = {"pypsa": "PyPSA", "energypylinear": "energypylinear"}
-COLUMNS = ("CPU s", "wall s", "runs", "peak MB", "profit", "both flows", "gap", "ended")
-
-
-def battery(hours: float = 2, **fields: Any) -> Request:
-    """1 MW, 92% each way, half full at both ends."""
-    efficiencies = {"charge_efficiency": 0.92, "discharge_efficiency": 0.92}
-    return {"capacity_mwh": hours, "power_mw": 1, "initial_energy_mwh": hours / 2} | efficiencies | fields
-
-
-def market_of(series: PriceSeries) -> Request:
-    timeline = series.timeline
-    market = {"price": series.price.tolist(), "step_minutes": timeline.uniform_step or timeline.step_minutes.tolist()}
-    return market | ({"start": timeline.start.isoformat(), "timezone": timeline.timezone} if timeline.start else {})
-
-
-@dataclass
-class Bench:
-    """Prints a row of a Markdown table for each solve."""
-
-    market: Request
-    time_limit_s: float
-    most_runs: int
-    pythons: list[str]
-    failed: bool = False
-
-    def run(self, label: str, contender: str, storage: Request, market: Request | None = None) -> Figures | None:
-        request = {"storage": storage, "market": market or self.market, "solver": {"time_limit_s": self.time_limit_s}}
-        is_peer = contender in PEERS
-        python = next((each for each in self.pythons if _has(each, contender)), None) if is_peer else sys.executable
-        if python is None:
-            _row(label, ended="not installed; see --peer")
-            return None
-        module = "benchmarks.peers" if is_peer else "benchmarks.contenders"
-        try:
-            found = measure(python, module, contender, request, self.most_runs)
-        except NoAnswer as reason:
-            self.failed |= not is_peer
-            _row(label, ended=str(reason))
-            return None
-        _row(
-            label.replace("highspy", f"highspy {found.version}") + f" {found.version}" * is_peer,
-            f"{found.cpu_seconds:.4f}",
-            f"{found.seconds:.4f}",
-            str(found.runs),
-            f"{found.peak_mb:.0f}",
-            f"{found.profit:,.2f}" if math.isfinite(found.profit) else "none",
-            str(found.both_flows),
-            "" if found.gap is None else f"{found.gap:.1g}",
-            ended="optimal" if found.finished else "unproven",
-        )
-        return found
 
 
 def compare(bench: Bench) -> None:
@@ -80,18 +26,17 @@ def compare(bench: Bench) -> None:
     mip = bench.run("full MIP on highspy", "mip", battery())
     for peer, label in PEERS.items():
         bench.run(label, peer, battery())
-    _ratio("full MIP / engine dp", mip, dp)
-    _ratio("engine highs / full MIP", highs, mip)
+    ratio("full MIP / engine dp", mip, dp)
+    ratio("engine highs / full MIP", highs, mip)
 
 
 def scale(bench: Bench) -> None:
     """Engine dp against the LP alone, and on the same prices ten times over."""
     lp = bench.run("LP on highspy", "lp", battery())
     once = bench.run("engine dp", "dp", battery())
-    longer = {name: value * 10 if isinstance(value, list) else value for name, value in bench.market.items()}
-    tenfold = bench.run("engine dp, ten times over", "dp", battery(), longer)
-    _ratio("LP / engine dp", lp, once)
-    _ratio("ten times over / once", tenfold, once)
+    tenfold = bench.run("engine dp, ten times over", "dp", battery(), repeated(bench.market, 10))
+    ratio("LP / engine dp", lp, once)
+    ratio("ten times over / once", tenfold, once)
 
 
 def batteries(bench: Bench) -> None:
@@ -107,7 +52,7 @@ def cycles(bench: Bench) -> None:
     """At most 2 cycles a day: engine auto against the LP alone."""
     lp = bench.run("LP on highspy", "lp", battery(max_cycles_per_day=2))
     auto = bench.run("engine auto", "auto", battery(max_cycles_per_day=2))
-    _ratio("engine auto / LP", auto, lp)
+    ratio("engine auto / LP", auto, lp)
 
 
 def spell(bench: Bench) -> None:
@@ -121,23 +66,6 @@ def spell(bench: Bench) -> None:
 CASES: dict[str, Callable[[Bench], None]] = {case.__name__: case for case in (compare, scale, batteries, cycles, spell)}
 
 
-def _has(python: str, module: str) -> bool:
-    probe = f"import importlib.util, sys; sys.exit(importlib.util.find_spec({module!r}) is None)"
-    return subprocess.run([python, "-c", probe], check=False).returncode == 0
-
-
-def _row(label: str, *cells: str, ended: str) -> None:
-    padded = [*cells, *[""] * (len(COLUMNS) - 1 - len(cells))]
-    print(f"| {label:<30} | {' | '.join(f'{cell:>12}' for cell in padded)} | {ended} |", flush=True)
-
-
-def _ratio(label: str, above: Figures | None, below: Figures | None) -> None:
-    """A solve that was stopped would have taken longer, so it bounds the ratio on one side only."""
-    if above and below and (above.finished or below.finished):
-        side = "more than " if not above.finished else "less than " if not below.finished else ""
-        print(f"\n{label}, in CPU time: {side}{above.cpu_seconds / below.cpu_seconds:,.2f}")
-
-
 def _interpreter(name: str) -> str:
     if (found := shutil.which(name)) is None:
         raise argparse.ArgumentTypeError(f"{name} is not a program")
@@ -148,12 +76,13 @@ def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         "python -m benchmarks.solver",
         description=__doc__,
-        epilog="cases:\n" + "\n".join(f"  {name:<10} {case.__doc__}" for name, case in CASES.items()),
+        epilog="cases:\n" + "\n".join(f"  {name:<11} {case.__doc__}" for name, case in (CASES | YEAR_CASES).items()),
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     add = parser.add_argument
     add("prices", nargs="*", help="a price file, or several to join (default: a synthetic year)")
-    add("--case", action="append", choices=CASES, help="may be repeated (default: all)")
+    add("--case", action="append", choices=CASES | YEAR_CASES, help="may be repeated (default: all)")
+    add("--shared", type=Path, default=SHARED, metavar="FOLDER", help="with the real years (default: ../shared)")
     add("--days", type=float, help="use only this many days from the start")
     add("--timezone", help="the market's clock, where the file does not say")
     add("--time-limit", type=float, default=60, metavar="SECONDS", help="for each solve (default: 60)")
@@ -173,20 +102,21 @@ def main(arguments: list[str] | None = None) -> int:
     warm_up()
     print(f"{platform.system()} {platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
     failed = False
-    for name in options.case or CASES:
-        # No MIP finishes a year of five-minute periods.
-        series = given or synthetic_prices(step_minutes=60 if name == "compare" else 5)
-        if options.days:
-            stop = int(np.searchsorted(np.cumsum(series.timeline.step_minutes), options.days * 1440)) + 1
-            series = PriceSeries(series.timeline.cut(0, stop), series.price[:stop])
-        print(f"\n## {name}\n\n{CASES[name].__doc__}")
-        if name != "spell":
-            print(f"Prices: {', '.join(options.prices) or 'synthetic'}, {len(series.price):,} periods.")
-        print()
-        _row("", *COLUMNS[:-1], ended=COLUMNS[-1])
-        _row("---", *["---:"] * (len(COLUMNS) - 1), ended="---")
-        bench = Bench(market_of(series), options.time_limit, options.runs, [*options.peer, sys.executable])
-        CASES[name](bench)
+    for name in options.case or CASES | YEAR_CASES:
+        print(f"\n## {name}\n\n{(CASES | YEAR_CASES)[name].__doc__}")
+        bench = Bench({}, options.time_limit, options.runs, [*options.peer, sys.executable])
+        if name in CASES:
+            # No MIP finishes a year of five-minute periods.
+            series = first_days(given or synthetic_prices(step_minutes=60 if name == "compare" else 5), options.days)
+            if name != "spell":
+                print(f"Prices: {', '.join(options.prices) or 'synthetic'}, {len(series.price):,} periods.")
+            heading()
+            bench.market = market_of(series)
+            CASES[name](bench)
+        elif (options.shared / "cases").is_dir():
+            YEAR_CASES[name](bench, Years(options.shared, options.days))
+        else:
+            print(f"Skipped: there are no real years in {options.shared}; see --shared.")
         failed |= bench.failed
     return int(failed)
 

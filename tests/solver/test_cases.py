@@ -2,14 +2,19 @@
 
 import csv
 import json
+import math
 
 import pytest
 
+from benchmarks.baseline import solve_full_mip
+from benchmarks.years import Years
 from ess_dispatch import JobFailed, solve
 from tests.shared_data import ROOT, SHARED, needs_shared
 from tests.solver.synthetic import solve_with, solvers_for
 
 SMALL = json.loads((ROOT / "tests/cases/small.json").read_text())
+MIXED = [case for name in ("site", "reserves") for case in json.loads((ROOT / f"tests/cases/{name}.json").read_text())]
+SITE_YEARS = ["farm", "farm_green", "office_tou", "office_peaks", "office_spot", "home_feed_in", "home_spot"]
 
 
 def check(request, expected):
@@ -23,7 +28,10 @@ def check(request, expected):
         assert solution.objective == pytest.approx(expected["objective"], rel=1e-6, abs=1e-6), (request, solver)
         assert solution.optimal
         assert not (solution.schedule["charge_mw"] * solution.schedule["discharge_mw"]).any()
-        if "engine" in solver:
+        if "baseline_cost" in expected:
+            cost = expected["baseline_cost"]
+            assert solution.site.baseline_cost == (cost if cost is None else pytest.approx(cost, rel=1e-6, abs=1e-6))
+        if "engine" in solver and "relaxed_objective" in expected:
             assert solution.relaxed_objective == pytest.approx(expected["relaxed_objective"], rel=1e-6, abs=1e-6)
 
 
@@ -40,9 +48,17 @@ def test_a_small_case_gives_its_answer_on_every_engine(case):
     check(case["request"], case)
 
 
+@pytest.mark.parametrize("case", MIXED, ids=lambda case: case["name"])
+def test_a_site_or_reserve_case_gives_its_answer_on_every_engine_and_in_the_reference(case):
+    check(case["request"], case["expect"])
+    best = case["expect"].get("objective", math.inf)
+    assert solve_full_mip(case["request"], mip_gap=0).objective == pytest.approx(best, abs=1e-6)
+
+
 @needs_shared
-def test_other_tools_cases_give_their_answers_on_every_engine():
-    cases = json.loads((SHARED / "cases/peers.json").read_text())
+@pytest.mark.parametrize("name", ["peers", "site_peers"])
+def test_other_tools_cases_give_their_answers_on_every_engine(name):
+    cases = json.loads((SHARED / f"cases/{name}.json").read_text())
     assert cases
     for case in cases:
         check(case["request"], case["expect"])
@@ -63,3 +79,27 @@ def test_the_german_year_at_two_cycles_a_day_is_proven_by_both_engines_together(
     solution = solve(request)
     assert (solution.engine, solution.optimal) == ("highs+dp", True)
     assert solution.objective == pytest.approx(-75_596.75, rel=1e-6)  # as engine `highs` proves alone
+
+
+@needs_shared
+@pytest.mark.parametrize("name", [*SITE_YEARS, "germany_fcr_only"])
+def test_a_real_year_on_a_site_or_with_reserves_is_right_and_proven(name):
+    years = Years(SHARED)
+    solution, expected = solve(years.request(name)), years.case(name)["expect"]
+    least, most = (expected.get(side, expected.get("objective")) for side in ("at_least", "at_most"))
+    assert solution.optimal
+    rounding = 1e-5 + 1e-7 * abs(most)  # some answers are given to the cent
+    assert least - rounding <= solution.objective <= most + rounding + 1e-6 * abs(most)
+    assert solution.lower_bound <= most + rounding
+    if solution.site:
+        assert solution.site.baseline_cost == pytest.approx(expected["baseline_cost"], rel=1e-6)
+
+
+@needs_shared
+@pytest.mark.parametrize("name", ["germany", "ercot"])
+def test_a_real_month_of_reserves_is_proven_within_the_full_mips_bounds(name):
+    request = Years(SHARED, days=30).request(name)
+    solution, best = solve_with(request, mip_gap=1e-4), solve_full_mip(request, mip_gap=1e-3)
+    assert solution.optimal
+    assert best.lower_bound - 1e-6 <= solution.objective
+    assert solution.lower_bound <= best.objective + 1e-6

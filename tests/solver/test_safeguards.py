@@ -49,6 +49,60 @@ def test_the_replay_names_the_rule_that_a_schedule_breaks(storage, change, broke
         replay(request, resolve(request, {}), schedule)
 
 
+def on_site(**change):
+    """TRADE beside 1 MW of generation that is half curtailed, and a load of 1 MW in the first period."""
+    flows = {"generation": [0.5, 0.5], "imports": [1.5, 0], "exports": [0, 1.5]} | change
+    return replace(TRADE, **{name: np.array(values, dtype=float) for name, values in flows.items()})
+
+
+@pytest.mark.parametrize(
+    ("site", "change", "broken"),
+    [
+        ({}, {"imports": [1.5, 1e-12]}, "the rule of one flow at the meter in period 2"),
+        ({}, {"imports": [1.4, 0]}, "the meter's balance in period 1"),
+        ({}, {"generation": [0.5, math.nan]}, "the meter's balance in period 2"),
+        ({"generation_mw": [1, 0.4]}, {}, "site.generation_mw in period 2"),
+        ({}, {"generation": [-0.5, 0.5], "imports": [2.5, 0]}, "site.generation_mw in period 1"),
+        ({"max_import_mw": 1.4}, {}, "site.max_import_mw in period 1"),
+        ({"max_export_mw": 1.4}, {}, "site.max_export_mw in period 2"),
+        ({"curtailable": False}, {}, "site.curtailable in period 1"),
+        ({"grid_charging": False}, {}, "site.grid_charging in period 1"),
+        ({"storage_export": False}, {}, "site.storage_export in period 2"),
+    ],
+)
+def test_the_replay_names_the_sites_rule_that_a_schedule_breaks(site, change, broken):
+    request = JobRequest.model_validate(lossless([1, 2]) | {"site": {"load_mw": [1, 0], "generation_mw": 1} | site})
+    with pytest.raises(JobFailed, match=re.escape(f"breaks {broken}")):
+        replay(request, resolve(request, {}), on_site(**change))
+
+
+@pytest.mark.parametrize(
+    ("product", "site", "sold", "broken"),
+    [
+        ({"max_mw": [1, 0.1]}, {}, [0.2, 0.2], "reserves[0].max_mw in period 2"),
+        ({}, {}, [-0.1, 0], "reserves[0].max_mw in period 1"),
+        ({"block_hours": 2}, {}, [0.2, 0.1], "reserves[0].block_hours in period 2"),
+        ({"headroom_factor": 2}, {}, [0, 0.6], "the headroom for upward reserve in period 2"),
+        ({"direction": "down"}, {}, [1.1, 0], "the headroom for downward reserve in period 1"),
+        ({"backing_hours": 3}, {}, [0.5, 0], "the energy behind upward reserve in period 1"),
+        ({"backing_hours": 3}, {}, [0, 0.5], "the energy behind upward reserve in period 2"),
+        ({"direction": "down", "backing_hours": 5}, {}, [0.5, 0], "the energy behind downward reserve in period 1"),
+        ({"direction": "down", "backing_hours": 5}, {}, [0, 0.5], "the energy behind downward reserve in period 2"),
+        ({}, {"max_export_mw": 1.6}, [0, 0.2], "site.max_export_mw with upward reserve in period 2"),
+        ({"direction": "both"}, {"max_import_mw": 1.6}, [0.2, 0], "site.max_import_mw with downward reserve"),
+    ],
+)
+def test_the_replay_names_the_reserves_rule_that_a_schedule_breaks(product, site, sold, broken):
+    # The store goes from 1 MWh to 2 and back, so each rule of backing is broken at only one end of its period.
+    request = JobRequest.model_validate(
+        lossless([1, 2], capacity_mwh=4, power_mw=2, initial_energy_mwh=1)
+        | {"site": {"load_mw": [1, 0], "generation_mw": 1} | site}
+        | {"reserves": [{"name": "r", "direction": "up", "price_per_mw_hour": 1, "backing_hours": 0.1} | product]}
+    )
+    with pytest.raises(JobFailed, match=re.escape(f"breaks {broken}")):
+        replay(request, resolve(request, {}), on_site(energy=[2, 1], reserve=[sold]))
+
+
 def test_an_engines_impossible_schedule_is_withheld(monkeypatch):
     monkeypatch.setattr(HighsEngine, "solve_relaxed", lambda self, effort: Outcome(TRADE, -1.0))
     with pytest.raises(JobFailed, match="withheld") as failure:

@@ -29,3 +29,14 @@ def test_a_contender_that_fails_is_reported_with_its_reason():
     request = {"storage": solver.battery(-1), "market": {"price": [1.0]}, "solver": {"time_limit_s": 60}}
     with pytest.raises(measuring.NoAnswer, match="capacity_mwh"):
         measuring.measure(sys.executable, "benchmarks.contenders", "dp", request, most_runs=1)
+
+
+def test_the_real_years_are_skipped_with_the_reason_where_they_are_absent(tmp_path, capsys):
+    assert solver.main(["--case", "sites", "--shared", str(tmp_path)]) == 0
+    assert f"Skipped: there are no real years in {tmp_path}" in capsys.readouterr().out
+
+
+def test_a_request_is_cut_in_every_list_of_periods_and_in_no_other():
+    timetable = {"default": 1, "rules": [{"months": [1, 2], "value": 2}]}
+    request = {"market": {"price": timetable}, "reserves": [{"max_mw": [1, 2]}, {"max_mw": [3, 4]}]}
+    assert measuring.opening(request, 1) == request | {"reserves": [{"max_mw": [1]}, {"max_mw": [3]}]}

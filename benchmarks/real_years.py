@@ -1,0 +1,89 @@
+"""The solver's benchmarks on real years: sites, cycle limits, demand charges, tariffs and reserves."""
+
+from collections.abc import Callable
+
+from benchmarks.bench import Bench, battery, heading, ratio
+from benchmarks.measuring import Figures, Request, repeated
+from benchmarks.years import Years
+
+BASELINES = {"mip": "full MIP", "lp": "bare LP"}
+# The full MIP can take hours, so it is stopped once it has taken this many times what the wanted ratio needs.
+MARGIN = 2
+GERMANY = "de_lu_dayahead_60min_2024.csv", "Europe/Berlin"
+VICTORIA = "aemo_vic1_5min_2024-12_2025-11.csv", "+10:00"
+
+
+def sites(bench: Bench, years: Years) -> None:
+    """A solar farm against the full MIP, an office against the bare LP, and a house ten times over."""
+    _against(bench, "farm", years.request("farm"), "mip", 100)
+    _against(bench, "office_tou", years.request("office_tou"), "lp", 25)
+    home = years.request("home_spot")
+    _tenfold(bench, "home_spot", home, _ours(bench, "home_spot", home))
+
+
+def limits(bench: Bench, years: Years) -> None:
+    """Cycle limits in Germany and in Victoria, and Victoria ten times over."""
+    germany, victoria = years.market(*GERMANY), years.market(*VICTORIA)
+    _against(bench, "Germany, 1 a day", {"storage": battery(max_cycles_per_day=1), "market": germany}, "mip", 15)
+    _against(bench, "Victoria, 365 in all", {"storage": battery(max_cycles_total=365), "market": victoria}, "lp", 30)
+    daily = {"storage": battery(max_cycles_per_day=2), "market": victoria}
+    once = _against(bench, "Victoria, 2 a day", daily, "lp", 4)
+    heading()
+    _tenfold(bench, "Victoria, 2 a day", daily, once)
+
+
+def peaks(bench: Bench, years: Years) -> None:
+    """An office with demand charges, against the bare LP."""
+    _against(bench, "office_peaks", years.request("office_peaks"), "lp", 15)
+    _against(bench, "office_spot", years.request("office_spot"), "lp", 5)
+
+
+def tariffs(bench: Bench, years: Years) -> None:
+    """The office with a battery on each URDB tariff. Each should be proven within 3 s."""
+    office = years.request("office_tou")
+    clock = {name: value for name, value in office["market"].items() if not name.endswith("price")}
+    heading()
+    for name, record in years.tariffs().items():
+        bench.solve(name, "auto", office | {"market": clock | {"tariff": record}})
+
+
+def reserves(bench: Bench, years: Years) -> None:
+    """Germany's three products against the full MIP, and ERCOT's five, to a gap of 1e-4, against the bare LP."""
+    _against(bench, "germany", years.request("germany"), "mip", 10)
+    ercot = years.request("ercot")
+    ours = _ours(bench, "ercot", ercot, mip_gap=1e-4)
+    ratio("ercot: engine auto / bare LP", ours, bench.solve("bare LP on highspy", "lp", ercot), "at most 10")
+
+
+def pypsa(bench: Bench, years: Years) -> None:
+    """The solar farm and Germany's reserves in PyPSA, whose LP may charge and discharge at once."""
+    for name in ("farm", "germany"):
+        request = years.request(name)
+        ours, theirs = _ours(bench, name, request), bench.solve("PyPSA", "pypsa", request)
+        ratio(f"{name}: PyPSA / engine auto", theirs, ours)
+        if ours and theirs:
+            excess = round(theirs.profit - ours.profit, 2) + 0.0
+            print(f"PyPSA's schedule is impossible in {theirs.both_flows:,} periods, and claims {excess:,.2f} more.")
+
+
+YEAR_CASES: dict[str, Callable[[Bench, Years], None]] = {
+    case.__name__: case for case in (sites, limits, peaks, tariffs, reserves, pypsa)
+}
+
+
+def _ours(bench: Bench, name: str, request: Request, **solver: float) -> Figures | None:
+    heading()
+    return bench.solve(name, "auto", request, **solver)
+
+
+def _against(bench: Bench, name: str, request: Request, baseline: str, wanted: float) -> Figures | None:
+    ours, label = _ours(bench, name, request), BASELINES[baseline]
+    enough = {"time_limit_s": max(MARGIN * wanted * ours.seconds, 1)} if ours and baseline == "mip" else {}
+    theirs = bench.solve(f"{label} on highspy", baseline, request, **enough)
+    ratio(f"{name}: {label} / engine auto", theirs, ours, f"at least {wanted}")
+    return ours
+
+
+def _tenfold(bench: Bench, name: str, request: Request, once: Figures | None) -> None:
+    tenfold = bench.solve("ten times over", "auto", repeated(request, 10), time_limit_s=10 * bench.time_limit_s)
+    ratio(f"{name}: ten times over / once", tenfold, once, "about 10")
