@@ -27,7 +27,7 @@ def main(arguments: list[str] | None = None) -> int:
             case = replace(case, plain=plain, asked=asked)
         if found := faults(replace(case, solvers=tuple(options.engine or case.solvers))):
             faulty += 1
-            print(f"seed {seed}: {found[0]}" + f" (and {len(found) - 1} more)" * (len(found) > 1), flush=True)
+            print(*(f"seed {seed}: {fault}" for fault in found), sep="\n", flush=True)
             if options.show:
                 print(json.dumps(case.asked | {"backtest": case.backtest, "solver": {"mip_gap": case.mip_gap}}))
     print(f"{faulty:,} of {options.cases:,} cases have a fault; {time.process_time():,.0f} s of CPU time")
