@@ -13,14 +13,14 @@ from ess_dispatch.api.context import check_schema, owner, service
 from ess_dispatch.api.sweeps import BatchRequest
 from ess_dispatch.config.settings import PREFIX
 from ess_dispatch.errors import InvalidInput, invalid
-from ess_dispatch.models import batch_changes, batches, jobs, lifecycle, series, submissions
+from ess_dispatch.models import batch_changes, batches, jobs, lifecycle, removal, series, submissions
 from ess_dispatch.models.packing import unpack_solved
-from ess_dispatch.models.submissions import Idempotency, NewBatch, NewJob
+from ess_dispatch.models.submissions import Idempotency, NewBatch
 from ess_dispatch.models.tables import BatchRow, JobRow
 from ess_dispatch.reader.formats.budget import ReadLimits
 from ess_dispatch.reader.reader import read_files
-from ess_dispatch.schema.reading import ReadOptions
-from ess_dispatch.schema.resources import Batch, Job, Series
+from ess_dispatch.schema.reading import ReadOptions, SeriesKind
+from ess_dispatch.schema.resources import Batch, Job, JobChanges, Series, SeriesChanges
 from ess_dispatch.schema.validation import validate
 from ess_dispatch.solver.answer.inputs import diagnostic_inputs, schedule_inputs
 from ess_dispatch.table import Table
@@ -35,7 +35,7 @@ def submit_job(data: dict[str, Any], idempotency_key: str | None = None) -> Job:
     if first := _find_repeat(JobRow, once):
         return get_job(first)
     admission = Admission(service(), owner())
-    job = NewJob(admission.admit(data))
+    job = admission.admit(data)
 
     def add() -> str:
         with service().database.write() as connection:
@@ -59,7 +59,7 @@ def submit_batch(data: dict[str, Any], idempotency_key: str | None = None) -> Ba
     admitted = {}
     for member in batch.members():
         try:
-            admitted[member.index] = NewJob(admission.admit(member.data), member.swept)
+            admitted[member.index] = admission.admit(member.data, member.swept)
         except InvalidInput as error:
             raise member.blame(error) from None
     members = [admitted[index] for index in range(batch.size)]
@@ -73,18 +73,44 @@ def submit_batch(data: dict[str, Any], idempotency_key: str | None = None) -> Ba
     return get_batch(batch_id)
 
 
-def add_series(files: Sequence[tuple[str, bytes]], name: str | None, options: ReadOptions) -> Series:
+def add_series(
+    files: Sequence[tuple[str, bytes]], name: str | None, options: ReadOptions, kind: SeriesKind = "price"
+) -> Series:
     settings = service().settings
     limits = ReadLimits(
         settings.max_body_bytes, settings.max_unpacked_bytes, settings.max_file_rows, settings.max_periods
     )
-    read = read_files(files, options, limits)
+    read = read_files(files, options, limits, kind)
     # Two zones of one file must be told apart in a sweep's results.
     default = " · ".join(filter(None, (files[0][0], read.reading.selected if read.reading.choices else None)))
     name = name or "".join(filter(str.isprintable, default))[:200] or None
     with service().database.write() as connection:
         check_schema(connection)
         return series.add_series(connection, owner(), name, read.series, read.reading, read.warnings)
+
+
+def change_series(series_id: str, data: dict[str, Any]) -> Series:
+    changes = validate(SeriesChanges, data)
+    with service().database.write() as connection:
+        return series.change_series(connection, owner(), series_id, changes)
+
+
+def delete_series(series_id: str) -> None:
+    with service().database.write() as connection:
+        check_schema(connection)
+        series.delete_series(connection, owner(), series_id)
+
+
+def change_job(job_id: str, data: dict[str, Any]) -> Job:
+    changes = validate(JobChanges, data)
+    with service().database.write() as connection:
+        jobs.change_job(connection, owner(), job_id, changes)
+    return get_job(job_id)
+
+
+def delete_job(job_id: str) -> None:
+    with service().database.write() as connection:
+        removal.delete_job(connection, owner(), job_id)
 
 
 def get_job(job_id: str) -> Job:

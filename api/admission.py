@@ -1,103 +1,121 @@
 """Check requests against the model, the stored series and the service's limits, and put them in their stored form."""
 
-import functools
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
+from pydantic_core import to_json
 
 from ess_dispatch.api.context import Service
-from ess_dispatch.api.shared_lists import SharedLists
 from ess_dispatch.config.settings import PREFIX
 from ess_dispatch.errors import invalid
-from ess_dispatch.horizon.resolve import Horizon, check_storage, filled_market, horizon_of
-from ess_dispatch.models.packing import LONGEST_INLINE_LIST, PackedArrays, pack_arrays
-from ess_dispatch.models.series import load_prices
-from ess_dispatch.schema.fields import Section
-from ess_dispatch.schema.request import JobRequest, Market
-from ess_dispatch.series import PriceSeries
+from ess_dispatch.horizon.checking import SECTIONS
+from ess_dispatch.horizon.curves import Series
+from ess_dispatch.horizon.resolve import Horizon, Resolver, stored_form
+from ess_dispatch.models.inputs import inputs_of
+from ess_dispatch.models.packing import LONGEST_INLINE_LIST, PackedArrays, listable_values, pack_arrays
+from ess_dispatch.models.series import load_series
+from ess_dispatch.models.submissions import NewJob
+from ess_dispatch.schema.paths import with_value
+from ess_dispatch.schema.request import JobRequest, per_period_values
+from ess_dispatch.schema.section import Steps
+
+# Beside those that the request in hand names.
+_SERIES_KEPT = 8
 
 
-@dataclass(frozen=True)
-class _Prices:
-    """The costly part of a request, checked: its market and backtest."""
+class _Stored(NamedTuple):
+    """A section as it is stored, with the objects that it was made from and the bytes of its tariff and timetables."""
 
-    given: tuple[Any, Any]
-    sections: dict[str, Section | None]
-    horizon: Horizon
-    stored: dict[str, Any]
+    sources: tuple[Any, ...]
+    document: Any
+    arrays: list[str]
+    rule_bytes: int
 
 
 class Admission:
-    """Admits the requests of one submission. Those in a row that share their market's object share its checks."""
+    """Admits the requests of one submission. Those in a row that share a section or a list share the work on it."""
 
     def __init__(self, service: Service, owner: int) -> None:
         self._service, self._owner = service, owner
-        self._load_series = functools.lru_cache(maxsize=8)(self._series)
-        self._last: _Prices | None = None
-        self._shared = SharedLists()
-        self._packed: dict[int, tuple[Any, PackedArrays]] = {}
+        self._series: dict[str, Series] = {}
+        self._resolver = Resolver(self._series, self._check_periods)
+        self._sections: dict[str, _Stored] = {}
+        self._last_lists: dict[Steps, tuple[list[float], str]] = {}
+        self._packed: dict[str, PackedArrays] = {}
+        self._rule_bytes = 0
 
     @property
     def lists(self) -> list[PackedArrays]:
         """The long lists that the admitted requests refer to."""
-        return list({packed.digest: packed for _, packed in self._packed.values()}.values())
+        return list(self._packed.values())
 
-    def admit(self, data: dict[str, Any]) -> dict[str, Any]:
+    def admit(self, data: dict[str, Any], swept: Sequence[Any] = ()) -> NewJob:
         """The request as it is stored, with its defaults filled in. Raises InvalidInput."""
-        self._check_lengths(data)
-        given = data.get("market"), data.get("backtest")
-        if self._last and self._last.given[0] is given[0] and self._last.given[1] is given[1]:
-            request = self._shared.validate(data | self._last.sections)
-        else:
-            request = self._shared.validate(data)
-            self._last = self._prices(request, given)
-        check_storage(request.storage, self._last.horizon.timeline)
-        return {
-            "name": request.name,
-            "tags": request.tags,
-            "storage": self._stored(request.storage.with_defaults(), data["storage"]),
-            **self._last.stored,
-            "solver": request.solver.model_dump() | {"time_limit_s": self._time_limit(request)},
+        request = self._resolver.validate(data)
+        time_limit = self._time_limit(request)
+        series = list(dict.fromkeys(name for place in per_period_values(request) if (name := place.series_id)))
+        self._load(series)
+        horizon = self._resolver.resolve(request)
+        sections = self._stored(request, horizon)
+        self._count_rules(sum(each.rule_bytes for each in sections.values()))
+        document = {"name": request.name, "tags": request.tags} | {
+            name: each.document for name, each in sections.items()
         }
+        if time_limit != request.solver.time_limit_s:
+            document["solver"] = sections["solver"].document | {"time_limit_s": time_limit}
+        arrays = tuple({digest for each in sections.values() for digest in each.arrays})
+        return NewJob(document, swept, arrays, series, inputs_of(request, horizon, series))
 
-    def _prices(self, request: JobRequest, given: tuple[Any, Any]) -> _Prices:
-        series = {
-            name: prices for each in request.series_ids.values() for name, prices in self._load_series(each).items()
+    def _load(self, ids: list[str]) -> None:
+        """Only the owner's series reach the resolver, to which any other id is unknown."""
+        if missing := [name for name in ids if name not in self._series]:
+            for name in [name for name in self._series if name not in ids][:-_SERIES_KEPT]:
+                del self._series[name]
+            with self._service.database.read() as connection:
+                self._series |= load_series(connection, self._owner, missing)
+
+    def _stored(self, request: JobRequest, horizon: Horizon) -> dict[str, _Stored]:
+        sources: dict[str, tuple[Any, ...]] = {name: (getattr(request, name),) for name in SECTIONS}
+        sources["reserves"] = tuple(request.reserves)
+        # The defaults of these two come from the horizon.
+        sources["storage"] += (horizon.timeline,)
+        sources["market"] += (horizon.timeline, horizon.currency)
+        kept = {
+            name: last
+            for name, last in self._sections.items()
+            if list(map(id, last.sources)) == list(map(id, sources[name]))
         }
-        horizon = horizon_of(request, series)
-        self._check_periods(f"market.{next(iter(request.market.prices))}", len(horizon.timeline))
-        market: Market = filled_market(request.market, horizon)
-        stored = {"market": self._stored(market, given[0])}
-        if backtest := request.backtest:
-            commit_hours = backtest.commit_hours or backtest.window_hours
-            stored["backtest"] = self._stored(backtest, given[1]) | {"commit_hours": commit_hours}
-        return _Prices(given, {"market": request.market, "backtest": request.backtest}, horizon, stored)
+        for name, section in stored_form(request, horizon, without=kept).items():
+            if name in sources:
+                kept[name] = self._packed_section(name, section, sources[name])
+        self._sections = {name: kept[name] for name in SECTIONS if name in kept}
+        return self._sections
 
-    def _series(self, series_id: str) -> dict[str, PriceSeries]:
-        with self._service.database.read() as connection:
-            return load_prices(connection, self._owner, [series_id])
+    def _packed_section(self, name: str, section: Any, sources: tuple[Any, ...]) -> _Stored:
+        document, arrays = {name: section}, []
+        rules = [section["tariff"]] if name == "market" and "tariff" in section else []
+        for steps, value in listable_values(document):
+            if isinstance(value, list) and len(value) > LONGEST_INLINE_LIST:
+                arrays.append(self._pack(steps, value))
+                document = with_value(document, steps, {"array": arrays[-1]})
+            elif isinstance(value, dict) and "rules" in value:
+                rules.append(value)
+        return _Stored(sources, document[name], arrays, sum(len(to_json(each)) for each in rules))
 
-    def _stored(self, section: Section, given: dict[str, Any]) -> dict[str, Any]:
-        long = {
-            name: value for name, value in given.items() if isinstance(value, list) and len(value) > LONGEST_INLINE_LIST
-        }
-        references = {name: {"array": self._pack(values)} for name, values in long.items()}
-        return section.model_dump(mode="json", exclude_none=True, exclude=set(long)) | references
+    def _pack(self, steps: Steps, values: list[float]) -> str:
+        if steps not in self._last_lists or self._last_lists[steps][0] is not values:
+            packed = pack_arrays(values=np.array(values, dtype=np.float64))
+            self._packed.setdefault(packed.digest, packed)
+            self._last_lists[steps] = values, packed.digest
+        return self._last_lists[steps][1]
 
-    def _pack(self, values: list[float]) -> str:
-        # The list is kept beside its id(), so that no other object can come to have it.
-        if id(values) not in self._packed:
-            self._packed[id(values)] = values, pack_arrays(values=np.array(values, dtype=np.float64))
-        return self._packed[id(values)][1].digest
-
-    def _check_lengths(self, data: dict[str, Any]) -> None:
-        """Refuse an overlong list before any work is spent on its values."""
-        for section in ("storage", "market", "backtest"):
-            if isinstance(fields := data.get(section), dict):
-                for name, value in fields.items():
-                    if isinstance(value, list):
-                        self._check_periods(f"{section}.{name[:80]}", len(value))
+    def _count_rules(self, size: int) -> None:
+        """Each member of a sweep holds its own copy of these, so a small body could fill the disk."""
+        self._rule_bytes += size
+        if self._rule_bytes > (most := self._service.settings.max_unpacked_bytes):
+            message = f"the members' tariffs and timetables take over {most:,} bytes ({PREFIX}MAX_UNPACKED_BYTES)"
+            raise invalid("market", f"{message}; send several smaller batches")
 
     def _check_periods(self, path: str, periods: int) -> None:
         if periods > (most := self._service.settings.max_periods):

@@ -1,6 +1,5 @@
 """Tables as replies: their options, and what each file says about its table."""
 
-from collections.abc import Iterator
 from typing import Annotated, Any
 
 from flask import Response
@@ -10,6 +9,7 @@ from ess_dispatch.api.context import owner, service
 from ess_dispatch.api.exchange import MEDIA_TYPES, Format, table_reply
 from ess_dispatch.api.routing import Query
 from ess_dispatch.models import jobs, series
+from ess_dispatch.models.packing import series_named
 from ess_dispatch.schema.resources import Batch, Series
 from ess_dispatch.schema.result import Result
 from ess_dispatch.table import About, Table, about_run
@@ -63,15 +63,7 @@ def export_of_series(stored: Series, values: Table, query: TableQuery) -> Respon
 def _about_request(of_job: str, result: Result | None, **summary: Any) -> About:
     with service().database.read() as connection:
         document = jobs.get_request(connection, owner(), of_job).document
-        named = series.find_series(connection, owner(), _texts(document))
+        named = series.find_series(connection, owner(), series_named(document))
     # An id does not say which market it is.
     names = {each.id: each.name for each in named.values()}
     return about_run(document | {"series_names": names}, result, **summary)
-
-
-def _texts(value: Any) -> Iterator[str]:
-    if isinstance(value, str):
-        yield value
-    elif isinstance(value, dict | list):
-        for each in value.values() if isinstance(value, dict) else value:
-            yield from _texts(each)

@@ -10,10 +10,10 @@ from ess_dispatch.api.exchange import Format, PageQuery, WaitQuery, json_body, m
 from ess_dispatch.api.exports import TABLE, TableQuery, export, export_of_job
 from ess_dispatch.api.routing import Routes
 from ess_dispatch.errors import invalid
-from ess_dispatch.models import history, jobs, removal
+from ess_dispatch.models import history, jobs
 from ess_dispatch.models.history import JobFilter
 from ess_dispatch.schema.request import JobRequest
-from ess_dispatch.schema.resources import Event, Job, Page
+from ess_dispatch.schema.resources import Event, Job, JobChanges, Page
 from ess_dispatch.schema.result import StageName
 from ess_dispatch.table import About
 
@@ -98,9 +98,14 @@ def cancel_job(job_id: str) -> Response:
     return model_reply(actions.cancel_job(job_id))
 
 
+@routes.add("PATCH /v1/jobs/<job_id>", Job, body=JobChanges)
+def change_job(job_id: str) -> Response:
+    """Rename a job, or replace its tags."""
+    return model_reply(actions.change_job(job_id, json_body()))
+
+
 @routes.add("DELETE /v1/jobs/<job_id>", None, status=204)
 def delete_job(job_id: str) -> Response:
     """Delete a job that has ended, with its tables."""
-    with service().database.write() as connection:
-        removal.delete_job(connection, owner(), job_id)
+    actions.delete_job(job_id)
     return no_content()

@@ -110,4 +110,4 @@ def _parameters(operation: Operation) -> list[dict[str, Any]]:
         # A URL cannot say null: an option that may be None is one that may be left out.
         kind = schema["anyOf"][0] if "anyOf" in schema else schema
         found.append({"name": name, "in": "query", "description": schema.get("description", ""), "schema": kind})
-    return [*found, _IDEMPOTENCY_KEY] if isinstance(operation.body, type) else found
+    return [*found, _IDEMPOTENCY_KEY] if operation.method == "POST" and isinstance(operation.body, type) else found

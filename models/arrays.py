@@ -6,7 +6,7 @@ from sqlalchemy import Connection, delete, exists, select
 
 from ess_dispatch.models.database import upsert
 from ess_dispatch.models.packing import PackedArrays
-from ess_dispatch.models.tables import ArrayRow, JobArrayRow
+from ess_dispatch.models.tables import ArrayRow, JobArrayRow, SeriesRow
 
 
 def keep(connection: Connection, arrays: Iterable[PackedArrays]) -> None:
@@ -27,8 +27,9 @@ def load(connection: Connection, digests: set[str]) -> dict[str, bytes]:
 
 
 def drop_unused(connection: Connection, digests: set[str]) -> None:
-    """Of these lists of jobs, delete those that no job uses. A series has other columns, so never the same digest."""
+    """Of these arrays, delete those that no job and no series uses."""
     for digest in digests:
         this = ArrayRow.digest == digest
         if connection.scalar(select(ArrayRow.digest).where(this).with_for_update(skip_locked=True)):
-            connection.execute(delete(ArrayRow).where(this, ~exists().where(JobArrayRow.digest == digest)))
+            unused = (~exists().where(user.digest == digest) for user in (JobArrayRow, SeriesRow))
+            connection.execute(delete(ArrayRow).where(this, *unused))

@@ -1,26 +1,31 @@
-"""Read one job: its state, request, events and tables."""
+"""One job: its state, request, events and tables, and its name and tags."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from sqlalchemy import Connection, Row, bindparam, select
+from sqlalchemy import Connection, Row, bindparam, delete, insert, select, update
 
+from ess_dispatch.horizon.curves import Series
 from ess_dispatch.models import arrays
 from ess_dispatch.models.errors import Missing, WrongState
 from ess_dispatch.models.hiding import JOB_IS_SHOWN
 from ess_dispatch.models.ids import is_id
-from ess_dispatch.models.packing import StoredRequest, array_fields
+from ess_dispatch.models.inputs import shown_inputs
+from ess_dispatch.models.packing import StoredRequest, array_fields, series_named
 from ess_dispatch.models.paging import owned
-from ess_dispatch.models.series import load_prices
-from ess_dispatch.models.tables import EventRow, JobRow, RequestRow, ResultRow, StageRow
-from ess_dispatch.schema.request import PRICE_FIELDS
-from ess_dispatch.schema.resources import ACTIVE, Event, Job
-from ess_dispatch.series import PriceSeries
+from ess_dispatch.models.series import load_series
+from ess_dispatch.models.tables import EventRow, JobRow, RequestRow, ResultRow, StageRow, TagRow
+from ess_dispatch.schema.resources import ACTIVE, Event, Job, JobChanges
 
 _REQUEST = (
     select(RequestRow.request)
     .join(JobRow)
     .where(JobRow.id == bindparam("id"), JobRow.owner_id == bindparam("owner"), JOB_IS_SHOWN)
+)
+_DETAILS = (
+    select(RequestRow.job_id, RequestRow.inputs, ResultRow.result)
+    .outerjoin(ResultRow, ResultRow.job_id == RequestRow.job_id)
+    .where(RequestRow.job_id.in_(bindparam("ids", expanding=True)))
 )
 
 
@@ -33,12 +38,30 @@ def job_is_done(connection: Connection, owner: int, job_id: str) -> bool:
 
 
 def as_jobs(connection: Connection, rows: Sequence[Row[Any]]) -> list[Job]:
-    """Rows of `jobs`, each with its result."""
-    results = {}
-    if succeeded := [row.id for row in rows if row.status == "succeeded"]:
-        query = select(ResultRow.job_id, ResultRow.result).where(ResultRow.job_id.in_(succeeded))
-        results = dict(connection.execute(query).all())
-    return [_job(row, results.get(row.id)) for row in rows]
+    """Rows of one owner's `jobs`, each with its inputs and its result."""
+    if not rows:
+        return []
+    details = connection.execute(_DETAILS, {"ids": [row.id for row in rows]}).all()
+    inputs = shown_inputs(connection, rows[0].owner_id, {each.job_id: each.inputs for each in details})
+    results = {each.job_id: each.result for each in details}
+    # A job that has succeeded since its row was read is shown as it was then.
+    return [_job(row, inputs.get(row.id), results.get(row.id) if row.status == "succeeded" else None) for row in rows]
+
+
+def search_text(name: str | None, tags: Sequence[str]) -> str:
+    return "\n".join([name or "", *tags]).casefold()
+
+
+def change_job(connection: Connection, owner: int, job_id: str, changes: JobChanges) -> None:
+    """The stored request follows, so that a job made from it has the same name and tags."""
+    row = owned(connection, JobRow, owner, job_id, lock=True)
+    labels = {"name": row.name, "tags": row.tags} | changes.model_dump(exclude_unset=True)
+    connection.execute(update(JobRow).where(JobRow.id == job_id).values(search=search_text(**labels), **labels))
+    document = connection.execute(_REQUEST, {"id": job_id, "owner": owner}).scalar_one()
+    connection.execute(update(RequestRow).where(RequestRow.job_id == job_id).values(request=document | labels))
+    connection.execute(delete(TagRow).where(TagRow.job_id == job_id))
+    if tags := set(labels["tags"]):
+        connection.execute(insert(TagRow), [{"job_id": job_id, "tag": tag} for tag in tags])
 
 
 def get_events(connection: Connection, owner: int, job_id: str) -> list[Event]:
@@ -49,19 +72,18 @@ def get_events(connection: Connection, owner: int, job_id: str) -> list[Event]:
 
 
 def get_request(
-    connection: Connection, owner: int, job_id: str, at_hand: Mapping[str, PriceSeries] | None = None
+    connection: Connection, owner: int, job_id: str, at_hand: Mapping[str, Series] | None = None
 ) -> StoredRequest:
     """A series never changes, so those `at_hand` are not read again."""
     document = is_id(job_id) and connection.scalar(_REQUEST, {"id": job_id, "owner": owner})
     if not document:
         raise Missing("job", job_id)
-    prices = [*map(document.get("market", {}).get, PRICE_FIELDS), document.get("backtest", {}).get("forecast")]
-    ids = {value for value in prices if isinstance(value, str)}
+    ids = set(series_named(document))
     known = {series_id: series for series_id, series in (at_hand or {}).items() if series_id in ids}
     return StoredRequest(
         document,
-        arrays.load(connection, {digest for _, _, digest in array_fields(document)}),
-        known | load_prices(connection, owner, ids - known.keys()),
+        arrays.load(connection, set(array_fields(document).values())),
+        known | load_series(connection, owner, ids - known.keys(), deleted_too=True),
     )
 
 
@@ -86,10 +108,11 @@ def get_packed_diagnostics(connection: Connection, owner: int, job_id: str, stag
     raise Missing(f"stage {stage} (it has {', '.join(stored) or 'none'}) in job", job_id)
 
 
-def _job(row: Row[Any], result: dict[str, Any] | None) -> Job:
+def _job(row: Row[Any], inputs: dict[str, Any] | None, result: dict[str, Any] | None) -> Job:
     path = f"/v1/jobs/{row.id}"
     links = {"self": path} | {name: f"{path}/{name}" for name in ("request", "schedule", "diagnostics", "events")}
     error = {"code": row.error_code, "message": row.error_message} if row.error_code else None
     return Job.model_validate(
-        row._asdict() | {"links": links | {"page": f"/runs/{row.id}"}, "error": error, "result": result}
+        row._asdict()
+        | {"links": links | {"page": f"/runs/{row.id}"}, "inputs": inputs, "error": error, "result": result}
     )

@@ -146,6 +146,10 @@ def _add_cycling(connection: Connection, job_id: str, stage: PackedStage) -> Non
 def succeed(connection: Connection, claim: Claim, result: Result, schedule: bytes) -> None:
     """A success stands even if a cancel was asked for meanwhile."""
     figures = {name: getattr(result, name) for name in ("profit", "relaxation_gap", "relaxation_exact", "optimal")}
+    if result.site:
+        figures["storage_value"] = result.site.storage_value
+    if result.investment:
+        figures |= {"npv": result.investment.npv, "payback_years": result.investment.payback_years}
     _end(connection, claim, "succeeded", progress=1.0, **figures)
     connection.execute(_ADD_RESULT, {"job_id": claim.job_id, "result": result, "schedule": schedule})
 

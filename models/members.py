@@ -23,6 +23,9 @@ class Member(NamedTuple):
     optimal: bool | None
     captured_share: float | None
     currency: str | None
+    storage_value: float | None
+    npv: float | None
+    payback_years: float | None
 
 
 def list_members(connection: Connection, owner: int, batch_id: str) -> list[Member]:
@@ -43,6 +46,9 @@ def list_members(connection: Connection, owner: int, batch_id: str) -> list[Memb
         result["optimal"].as_boolean(),
         result[("backtest", "captured_share")].as_float(),
         result["currency"].as_string(),
+        JobRow.storage_value,
+        JobRow.npv,
+        JobRow.payback_years,
     )
     joined = query.select_from(JobRow).join(RequestRow).outerjoin(ResultRow)
     return list(map(Member._make, connection.execute(joined.where(JobRow.batch_id == batch_id).order_by(JobRow.id))))

@@ -4,7 +4,7 @@ import functools
 import hashlib
 import io
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import Any
@@ -15,17 +15,19 @@ import pyarrow.parquet
 
 from ess_dispatch import __version__
 from ess_dispatch.arrays import Floats
-from ess_dispatch.horizon.resolve import Horizon, horizon_of
-from ess_dispatch.schema.request import JobRequest
+from ess_dispatch.horizon.curves import Series
+from ess_dispatch.horizon.resolve import Horizon, resolve
+from ess_dispatch.schema.paths import with_value
+from ess_dispatch.schema.request import JobRequest, per_period_values
 from ess_dispatch.schema.result import Stage
+from ess_dispatch.schema.section import Steps
 from ess_dispatch.schema.validation import validate
-from ess_dispatch.series import PriceSeries
 from ess_dispatch.table import Table, from_parquet
 
 # Shorter lists stay in the request's JSON, where SQL can read them.
 LONGEST_INLINE_LIST = 100
 # These follow from the request. Stored again with every job of a sweep, they would be most of its size.
-INPUT_COLUMNS = ("period", "start", "hours", "buy_price", "sell_price", "kappa")
+INPUT_COLUMNS = ("period", "start", "hours", "buy_price", "sell_price", "load_mw", "kappa")
 
 
 @dataclass(frozen=True)
@@ -74,12 +76,23 @@ def pack_stage(stage: Stage, diagnostics: Table) -> PackedStage:
     return PackedStage(stage, pack_solved(diagnostics), cycling, datetime.now(UTC))
 
 
-def array_fields(document: Mapping[str, Any]) -> Iterator[tuple[str, str, str]]:
-    """The section, field and digest of each list that a stored request keeps apart."""
-    for section in ("storage", "market", "backtest"):
-        for name, value in (document.get(section) or {}).items():
-            if isinstance(value, dict) and "array" in value:
-                yield section, name, value["array"]
+def listable_values(document: Mapping[str, Any]) -> list[tuple[Steps, Any]]:
+    """Each value of a stored request that may be a list with an entry for each period, and where it stands."""
+    found = [(place.steps, place.value) for place in per_period_values(document)]
+    steps = document.get("market", {}).get("step_minutes")
+    return found if steps is None else [*found, (("market", "step_minutes"), steps)]
+
+
+def array_fields(document: Mapping[str, Any]) -> dict[Steps, str]:
+    """The digest of each list that a stored request keeps apart."""
+    values = listable_values(document)
+    return {steps: value["array"] for steps, value in values if isinstance(value, dict) and "array" in value}
+
+
+def series_named(document: Mapping[str, Any]) -> list[str]:
+    """The ids of the series in a request's JSON, those of the prices first."""
+    named = (place.series_id for place in per_period_values(document))
+    return list(dict.fromkeys(name for name in named if isinstance(name, str)))
 
 
 @functools.cache
@@ -95,13 +108,13 @@ class StoredRequest:
 
     document: dict[str, Any]
     arrays: dict[str, bytes]
-    series: dict[str, PriceSeries]
+    series: dict[str, Series]
 
     def whole(self) -> dict[str, Any]:
         """The request with its long lists back in place, fit to submit again."""
         whole = dict(self.document)
-        for section, name, digest in array_fields(self.document):
-            whole[section] = whole[section] | {name: from_parquet(self.arrays[digest])["values"].tolist()}
+        for steps, digest in array_fields(self.document).items():
+            whole = with_value(whole, steps, from_parquet(self.arrays[digest])["values"].tolist())
         return whole
 
     def read(self) -> JobRequest:
@@ -110,4 +123,4 @@ class StoredRequest:
 
     def open(self, request: JobRequest | None = None) -> tuple[JobRequest, Horizon]:
         request = request or self.read()
-        return request, horizon_of(request, self.series)
+        return request, resolve(request, self.series)

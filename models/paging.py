@@ -5,7 +5,7 @@ import json
 import math
 from typing import Any
 
-from sqlalchemy import ColumnElement, Connection, Row, bindparam, select, true
+from sqlalchemy import ColumnElement, Connection, Row, bindparam, select
 
 from ess_dispatch.errors import InvalidInput, invalid
 from ess_dispatch.models.errors import Missing
@@ -15,7 +15,7 @@ from ess_dispatch.models.tables import BatchRow, JobRow, SeriesRow
 from ess_dispatch.schema.fields import printable
 
 _SHOWN: dict[type[SeriesRow | BatchRow | JobRow], ColumnElement[bool]] = {
-    SeriesRow: true(),
+    SeriesRow: SeriesRow.deleted_at.is_(None),
     BatchRow: BatchRow.hidden.is_(None),
     JobRow: JOB_IS_SHOWN,
 }
@@ -46,9 +46,15 @@ def bad_cursor() -> InvalidInput:
 
 
 def newest_first(
-    connection: Connection, table: type[SeriesRow | BatchRow], owner: int, limit: int, cursor: str | None
+    connection: Connection,
+    table: type[SeriesRow | BatchRow],
+    owner: int,
+    limit: int,
+    cursor: str | None,
+    *conditions: ColumnElement[bool],
 ) -> tuple[list[Row[Any]], str | None]:
-    query = select(table).where(table.owner_id == owner, _SHOWN[table]).order_by(table.id.desc()).limit(limit + 1)
+    query = select(table).where(table.owner_id == owner, _SHOWN[table], *conditions)
+    query = query.order_by(table.id.desc()).limit(limit + 1)
     if cursor:
         query = query.where(table.id < decode_cursor(cursor, table.__tablename__)[1])
     rows = list(connection.execute(query))

@@ -5,13 +5,13 @@ from datetime import datetime
 
 from sqlalchemy import ColumnElement, Connection, delete, exists, func, select
 
-from ess_dispatch.models import arrays
+from ess_dispatch.models import arrays, series
 from ess_dispatch.models.batches import batch_is_done
 from ess_dispatch.models.database import Database, Steps
 from ess_dispatch.models.errors import WrongState
 from ess_dispatch.models.hiding import JOB_IS_SHOWN, REMOVING, hide
 from ess_dispatch.models.paging import owned
-from ess_dispatch.models.tables import BatchRow, JobArrayRow, JobRow
+from ess_dispatch.models.tables import BatchRow, JobArrayRow, JobRow, JobSeriesRow
 from ess_dispatch.schema.resources import ACTIVE
 
 # Fewer than other steps take, as each job brings its tables.
@@ -95,6 +95,8 @@ def _next_ids(connection: Connection, which: ColumnElement[bool], last_id: str) 
 
 def _delete(connection: Connection, ids: Sequence[str]) -> int:
     digests = set(connection.scalars(select(JobArrayRow.digest).where(JobArrayRow.job_id.in_(ids))))
+    used = set(connection.scalars(select(JobSeriesRow.series_id).where(JobSeriesRow.job_id.in_(ids))))
     count = connection.execute(delete(JobRow).where(JobRow.id.in_(ids))).rowcount
     arrays.drop_unused(connection, digests)
+    series.drop_unused(connection, used)
     return count

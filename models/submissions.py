@@ -9,15 +9,25 @@ from typing import Any
 from sqlalchemy import Connection, Integer, bindparam, case, func, insert, select, update
 from sqlalchemy.exc import IntegrityError
 
-from ess_dispatch.errors import invalid
-from ess_dispatch.models import arrays
+from ess_dispatch.errors import InvalidInput, invalid
+from ess_dispatch.models import arrays, series
 from ess_dispatch.models.database import Database, Steps, chunks
 from ess_dispatch.models.errors import DatabaseUnavailable, QueueFull
 from ess_dispatch.models.hiding import FILLING, count_hidden_queued, hide
 from ess_dispatch.models.ids import new_id, new_ids
-from ess_dispatch.models.packing import PackedArrays, array_fields
+from ess_dispatch.models.jobs import search_text
+from ess_dispatch.models.packing import PackedArrays
 from ess_dispatch.models.removal import remove_hidden
-from ess_dispatch.models.tables import BatchRow, JobArrayRow, JobRow, OwnerRow, RequestRow, TagRow, TallyRow
+from ess_dispatch.models.tables import (
+    BatchRow,
+    JobArrayRow,
+    JobRow,
+    JobSeriesRow,
+    OwnerRow,
+    RequestRow,
+    TagRow,
+    TallyRow,
+)
 
 _OWNER = bindparam("owner", type_=Integer)
 _ALL_QUEUED = (
@@ -37,10 +47,13 @@ _QUEUED_AT_MOST = select(
 
 @dataclass(frozen=True, slots=True)
 class NewJob:
-    """A checked request in its stored form, and the values that a sweep gave it."""
+    """A checked request in its stored form, the values that a sweep gave it, and the arrays and series that it uses."""
 
     document: dict[str, Any]
     swept: Sequence[Any] = ()
+    arrays: Sequence[str] = ()
+    series: Sequence[str] = ()
+    inputs: dict[str, Any] | None = None
 
 
 @dataclass(frozen=True)
@@ -95,7 +108,7 @@ def add_batch(database: Database, owner: int, batch: NewBatch, once: Idempotency
                 connection = yield
             if not hide(connection, batch_id, FILLING, BatchRow.hidden == FILLING):
                 raise DatabaseUnavailable("the database stalled for too long while a batch was being stored")
-            used = {digest for _, _, job in chunk for *_, digest in array_fields(job.document)}
+            used = {digest for _, _, job in chunk for digest in job.arrays}
             arrays.keep(connection, [lists[digest] for digest in used])
             _insert(connection, chunk, shared | {"batch_id": batch_id})
         shown = {"hidden": None, "lease_until": None} | (asdict(once) if once else {})
@@ -104,7 +117,7 @@ def add_batch(database: Database, owner: int, batch: NewBatch, once: Idempotency
 
     try:
         database.write_in_steps(steps())
-    except (QueueFull, IntegrityError):
+    except (QueueFull, IntegrityError, InvalidInput):
         # After any other fault the database is unlikely to take this, and a sweeper does it later.
         with suppress(DatabaseUnavailable):
             remove_hidden(database, batch_id)
@@ -128,16 +141,25 @@ def _insert(connection: Connection, members: Sequence[tuple[int, str, NewJob]], 
     jobs, requests = [], []
     tags: list[dict[str, str]] = []
     links: list[dict[str, str]] = []
+    uses: list[dict[str, str]] = []
+    series.keep(connection, {name for _, _, job in members for name in job.series})
     for position, job_id, job in members:
         name, labels = job.document["name"], job.document["tags"]
-        search = "\n".join([name or "", *labels]).casefold()
+        search = search_text(name, labels)
         jobs.append(
             shared
             | {"id": job_id, "status": "queued", "position": position, "name": name, "tags": labels, "search": search}
         )
-        requests.append({"job_id": job_id, "request": job.document, "swept": job.swept})
+        requests.append({"job_id": job_id, "request": job.document, "swept": job.swept, "inputs": job.inputs})
         tags += [{"job_id": job_id, "tag": tag} for tag in set(labels)]
-        links += [{"job_id": job_id, "digest": digest} for digest in {each[2] for each in array_fields(job.document)}]
-    for table, rows in ((JobRow, jobs), (RequestRow, requests), (TagRow, tags), (JobArrayRow, links)):
+        links += [{"job_id": job_id, "digest": digest} for digest in job.arrays]
+        uses += [{"job_id": job_id, "series_id": series_id} for series_id in job.series]
+    for table, rows in (
+        (JobRow, jobs),
+        (RequestRow, requests),
+        (TagRow, tags),
+        (JobArrayRow, links),
+        (JobSeriesRow, uses),
+    ):
         if rows:
             connection.execute(insert(table), rows)

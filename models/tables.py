@@ -114,6 +114,11 @@ class SeriesRow(Base):
     reading: Mapped[dict[str, Any]] = mapped_column(JSON)
     digest: Mapped[str] = mapped_column(Key, ForeignKey("arrays.digest"), index=True)
     created_at: Mapped[datetime]
+    # Of a power series.
+    energy_mwh: Mapped[float | None]
+    peak_mw: Mapped[float | None]
+    # A deleted series stays, for its jobs alone, until the last of them goes.
+    deleted_at: Mapped[datetime | None]
 
 
 class BatchRow(Base):
@@ -209,6 +214,16 @@ class RequestRow(Base):
     job_id: Mapped[str] = _job_key()
     swept: Mapped[list[Any]] = mapped_column(JSON)
     request: Mapped[dict[str, Any]] = mapped_column(JSON)
+    # See inputs.py.
+    inputs: Mapped[dict[str, Any] | None] = mapped_column(JSON(none_as_null=True))
+
+
+class JobSeriesRow(Base):
+    __tablename__ = "job_series"
+    __table_args__ = ({"sqlite_with_rowid": False},)
+
+    job_id: Mapped[str] = _job_key()
+    series_id: Mapped[str] = mapped_column(Key, ForeignKey("series.id"), primary_key=True, index=True)
 
 
 class JobArrayRow(Base):

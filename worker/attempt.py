@@ -12,12 +12,12 @@ from sqlalchemy import Connection
 from tenacity import RetryCallState, Retrying, retry_if_exception_type, wait_exponential
 
 from ess_dispatch.config.settings import PREFIX, Settings
+from ess_dispatch.horizon.curves import Series
 from ess_dispatch.models import jobs, lifecycle
 from ess_dispatch.models.database import Database
 from ess_dispatch.models.errors import DatabaseUnavailable
 from ess_dispatch.models.lifecycle import Claim, ClaimLost
 from ess_dispatch.models.packing import PackedStage, StoredRequest
-from ess_dispatch.series import PriceSeries
 from ess_dispatch.worker.messages import Failed, Lost, Progress, Solved, Unreadable
 from ess_dispatch.worker.solver_process import SolverProcess
 
@@ -45,7 +45,7 @@ class Attempt:
     claim: Claim
     must_stop: Callable[[], bool]
     # Those of the slot's last job, and then this one's: a sweep's members mostly share them.
-    series: dict[str, PriceSeries] = field(default_factory=dict)
+    series: dict[str, Series] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         self._stages: list[PackedStage] = []

@@ -1,7 +1,7 @@
 """Lays per-period values of every form on one timeline."""
 
 import struct
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -22,7 +22,7 @@ from ess_dispatch.horizon.extent import any_year
 from ess_dispatch.schema.paths import Place
 from ess_dispatch.schema.per_period import ScaledSeries, Timetable
 from ess_dispatch.schema.request import JobRequest
-from ess_dispatch.schema.section import Steps
+from ess_dispatch.schema.section import Steps, path_of
 from ess_dispatch.series import PriceSeries, Timeline
 
 
@@ -38,8 +38,17 @@ class Layout:
         self.warnings: list[str] = []
         self._laid: dict[Steps, Floats] = {}
 
-    def lay(self, values: Sequence[Place], series: Mapping[str, Series], also: Mapping[str, Curve]) -> None:
-        """Settle the timeline, on the boundaries of the values and of `also`. Call it once, before `array`."""
+    def lay(
+        self,
+        values: Sequence[Place],
+        series: Mapping[str, Series],
+        also: Mapping[str, Curve],
+        limit: Callable[[str, int], None],
+    ) -> None:
+        """Settle the timeline, on the boundaries of the values and of `also`. Call it once, before `array`.
+
+        `limit` sees the number of periods each time it may have grown, with the field that made it so.
+        """
         by_clock, curves = dict(also), {}
         for place in values:
             if isinstance(place.value, Timetable):
@@ -48,8 +57,11 @@ class Layout:
                 curves[place.steps] = self._series_curve(place, series[place.series_id])
         if from_series := [curve for curve in curves.values() if curve not in by_clock.values()]:
             self.timeline = split(self.timeline, from_series)
-        for curve in by_clock.values():
+            finest = max(from_series, key=lambda curve: len(curve.starts))
+            limit(next(path_of(steps) for steps in curves if curves[steps] is finest), len(self.timeline))
+        for path, curve in by_clock.items():
             self.timeline = split(unsplit := self.timeline, [curve])
+            limit(path, len(self.timeline))
             if self.timeline is not unsplit and not self.warnings:
                 self.warnings.append("A timetable or tariff changes inside some periods, so those were split there.")
         self._laid = {steps: curve.on(self.timeline) for steps, curve in curves.items()}

@@ -1,6 +1,6 @@
 """From a request and its series to a horizon."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import Any, TypeVar
 
 import numpy as np
@@ -8,13 +8,13 @@ import numpy as np
 from ess_dispatch.arrays import Floats
 from ess_dispatch.clock import to_utc
 from ess_dispatch.errors import FieldError, InvalidInput, invalid
+from ess_dispatch.horizon.checking import Checker, PeriodLimit
 from ess_dispatch.horizon.curves import Series
 from ess_dispatch.horizon.extent import any_year, leading_timeline, part_to_use
 from ess_dispatch.horizon.layout import Layout
 from ess_dispatch.horizon.sections import (
     Arrays,
     check_backtest,
-    check_limits,
     reserve_values,
     site_values,
     storage_values,
@@ -23,22 +23,18 @@ from ess_dispatch.horizon.tariffs.laying import lay_tariff, tariff_curve
 from ess_dispatch.horizon.tariffs.record import Tariff, read_record
 from ess_dispatch.horizon.values import Earlier
 from ess_dispatch.horizon.values import Horizon as Horizon
-from ess_dispatch.schema.paths import Place, places
+from ess_dispatch.schema.paths import Place
 from ess_dispatch.schema.per_period import Timetable
-from ess_dispatch.schema.request import JobRequest, Market, Storage, is_price, per_period_values
-from ess_dispatch.schema.validation import shown, validate
-from ess_dispatch.series import PriceSeries, Timeline
+from ess_dispatch.schema.request import JobRequest, Market, is_price, per_period_values
+from ess_dispatch.schema.validation import shown
+from ess_dispatch.series import PriceSeries
 
 T = TypeVar("T")
-_SECTIONS = ("storage", "market", "site", "reserves", "backtest", "investment", "solver")
 
 
 def resolve(request: JobRequest, series: Mapping[str, Series]) -> Horizon:
     """The request's horizon. `series` holds the stored series by id. Raises InvalidInput unless every part fits."""
     return Resolver(series).resolve(request)
-
-
-horizon_of = resolve
 
 
 class Resolver:
@@ -47,10 +43,10 @@ class Resolver:
     A section is known by its identity, so none may be changed in place. The timeline is kept while only numbers change.
     """
 
-    def __init__(self, series: Mapping[str, Series]) -> None:
-        self._series = series
+    def __init__(self, series: Mapping[str, Series], limit: PeriodLimit = lambda path, periods: None) -> None:
+        self._series, self._limit = series, limit
         self._kept: dict[str, tuple[tuple[Any, ...], Any]] = {}
-        self._checked: dict[str, tuple[Any, Any]] = {}
+        self._checker = Checker(limit)
         self._shape: Any = None
 
     def check(self, data: Mapping[str, Any]) -> tuple[JobRequest, Horizon]:
@@ -59,10 +55,7 @@ class Resolver:
         return request, self.resolve(request)
 
     def validate(self, data: Mapping[str, Any]) -> JobRequest:
-        known = {name: checked for name, (given, checked) in self._checked.items() if data.get(name) is given}
-        request = validate(JobRequest, {**data, **known})
-        self._checked = {name: (data[name], getattr(request, name)) for name in _SECTIONS if name in data}
-        return request
+        return self._checker.validate(data)
 
     def resolve(self, request: JobRequest) -> Horizon:
         try:
@@ -86,8 +79,13 @@ class Resolver:
         tariff = self._keep("record", (market,), lambda: None if market.tariff is None else read_record(market.tariff))
         layout = self._layout(market, values, tariff)
 
+        def array(place: Place) -> Floats:
+            if isinstance(place.value, list):
+                return self._keep(place.path, (layout, place.value), lambda: layout.array(request, place))
+            return layout.array(request, place)
+
         def arrays(section: str) -> Arrays:
-            return {place.steps[1:]: layout.array(request, place) for place in values if place.steps[0] == section}
+            return {place.steps[1:]: array(place) for place in values if place.steps[0] == section}
 
         prices = self._keep("market", (layout, market), lambda: arrays("market"))
         storage = storage_values(request.storage, arrays("storage"), layout)
@@ -155,7 +153,9 @@ class Resolver:
         if shape != self._shape:
             whole, lead = leading_timeline(market, values, self._series)
             layout = Layout(whole, *part_to_use(market, whole), lead)
-            layout.lay(values, self._series, {"market.tariff": tariff_curve(tariff, layout.given)} if tariff else {})
+            self._limit(lead, len(layout.given))
+            also = {"market.tariff": tariff_curve(tariff, layout.given)} if tariff else {}
+            layout.lay(values, self._series, also, self._limit)
             self._shape, self._last_layout = shape, layout
         return self._last_layout
 
@@ -173,7 +173,7 @@ class Resolver:
             return None
         before = Layout(whole, first, layout.first, layout.lead)
         try:
-            before.lay(prices, self._series, {})
+            before.lay(prices, self._series, {}, lambda path, periods: None)
         except InvalidInput:  # An any_year series need not reach back.
             return None
         arrays = {place.steps[1:]: before.array(request, place) for place in prices}
@@ -197,18 +197,6 @@ def _sides(market: Market, arrays: Arrays) -> tuple[Floats, Floats]:
     return prices[0], prices[-1] if market.discharge_cost is None else 0.0 - prices[-1]
 
 
-def check_storage(storage: Storage, timeline: Timeline) -> None:
-    """Raise InvalidInput unless the storage's numbers and lists fit the timeline and each other."""
-    limits = {}
-    for place in places(Storage, storage):
-        if isinstance(place.value, list) and len(place.value) != len(timeline):
-            counts = f"has {len(place.value):,} values, but there are {len(timeline):,} periods"
-            raise invalid(f"storage.{storage.spelt(place.path)}", counts)
-        if isinstance(place.value, float | list):
-            limits[place.path] = np.array(place.value, dtype=np.float64, ndmin=1)
-    check_limits(storage, limits, (timeline.uniform_step or timeline.step_minutes.max()) / 60)
-
-
 def filled_market(market: Market, horizon: Horizon) -> Market:
     """A copy of `market` with its defaults written out and its times in UTC."""
     name = horizon.timeline.timezone
@@ -219,7 +207,14 @@ def filled_market(market: Market, horizon: Horizon) -> Market:
     return market.model_copy(update=filled)
 
 
-def stored_form(request: JobRequest, horizon: Horizon) -> dict[str, Any]:
-    """The request as JSON that gives the same horizon, with defaults and presets written out, as it was spelt."""
-    storage = request.storage.model_copy(update={"initial_energy_mwh": horizon.storage.initial_energy})
-    return request.model_copy(update={"storage": storage, "market": filled_market(request.market, horizon)}).as_spelt()
+def stored_form(request: JobRequest, horizon: Horizon, without: Collection[str] = ()) -> dict[str, Any]:
+    """The request as JSON that gives the same horizon, with defaults and presets written out, as it was spelt.
+
+    The sections `without` are left out.
+    """
+    filled: dict[str, Any] = dict.fromkeys(without)
+    if "storage" not in without:
+        filled["storage"] = request.storage.model_copy(update={"initial_energy_mwh": horizon.storage.initial_energy})
+    if "market" not in without:
+        filled["market"] = filled_market(request.market, horizon)
+    return request.model_copy(update=filled).as_spelt()

@@ -20,6 +20,11 @@ class StorageValues:
     max_energy: Floats
     initial_energy: float
 
+    @property
+    def largest_power(self) -> float:
+        # Of a view of one number, one entry says all.
+        return max(float(each.max() if each.strides[0] else each[0]) for each in (self.max_charge, self.max_discharge))
+
 
 @dataclass(frozen=True, eq=False)
 class PeakValues:

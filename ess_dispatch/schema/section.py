@@ -97,6 +97,20 @@ class Section(BaseModel):
         """The error for a fault in the field at `path`, under the user's name for it."""
         return invalid(self.spelt(path), message)
 
+    def with_value_of(self, other: Any, steps: Steps) -> Self:
+        """A copy that shares one value with `other`, a section like it. Both spell that value as `steps` do."""
+        spelt = str(steps[0])
+        name = kilo_names(type(self)).get(spelt, spelt)
+        mine, value = getattr(self, name), getattr(other, name)
+        if len(steps) > 1 and isinstance(index := steps[1], int):
+            value = [*mine[:index], mine[index].with_value_of(value[index], steps[2:]), *mine[index + 1 :]]
+        elif len(steps) > 1:
+            value = mine.with_value_of(value, steps[1:])
+        copy = self.model_copy(update={name: value})
+        if name != spelt:
+            copy._kilo = (self._kilo or {}) | {name: other._kilo[name]}
+        return copy
+
     def with_defaults(self) -> Self:
         """A copy in which the defaults that depend on other fields are written out."""
         return self

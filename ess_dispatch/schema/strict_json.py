@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ess_dispatch.errors import invalid
+from ess_dispatch.schema.validation import shown
 
 _STRING = re.compile(r'"(?:[^"\\]++|\\.)*+"?', re.DOTALL)
 _NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
@@ -52,5 +53,5 @@ def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     value = dict(pairs)
     if len(value) < len(pairs):
         name = Counter(name for name, _ in pairs).most_common(1)[0][0]
-        raise invalid("body", f"gives {json.dumps(name[:80])} twice in one object")
+        raise invalid("body", f"gives {shown(name)} twice in one object")
     return value

@@ -11,7 +11,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from ess_dispatch.errors import invalid
-from ess_dispatch.series import PriceSeries, Timeline
+from ess_dispatch.series import PowerSeries, PriceSeries, Timeline
 from ess_dispatch.table import preview
 from ess_dispatch.table.about import About
 from ess_dispatch.table.files import PIECES, file_format, read_parquet
@@ -123,8 +123,9 @@ def start_column(timeline: Timeline) -> "pa.Array":
     return pa.array(timeline.edges[:-1], TIMESTAMP) if timeline.start else pa.nulls(len(timeline), TIMESTAMP)
 
 
-def series_table(series: PriceSeries) -> Table:
-    return Table({"start": start_column(series.timeline), "hours": series.timeline.hours, "price": series.price})
+def series_table(series: PriceSeries | PowerSeries) -> Table:
+    values = {"price": series.price} if isinstance(series, PriceSeries) else {"power_mw": series.power_mw}
+    return Table({"start": start_column(series.timeline), "hours": series.timeline.hours} | values)
 
 
 def from_parquet(data: bytes) -> Table:

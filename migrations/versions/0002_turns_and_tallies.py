@@ -1,4 +1,4 @@
-"""Owners' turns, hidden batches, tallies, a fence against older workers, and the columns of sites and investments.
+"""Owners' turns, hidden batches, tallies, a fence against older workers, sites, investments and jobs' use of series.
 
 On SQLite, `batch_alter_table` makes a table anew, which drops its triggers and deletes its children. Add columns with
 `op.add_column`.
@@ -27,11 +27,21 @@ ADD_UP = """
     ON CONFLICT (kind, name, part)
     DO UPDATE SET number = tallies.number + excluded.number, seconds = tallies.seconds + excluded.seconds;
 """
+# Where a request of schema 0001 can name a series.
+SERIES_FIELDS = [
+    *(("market", name) for name in ("price", "buy_price", "sell_price", "charge_cost", "discharge_cost")),
+    ("backtest", "forecast"),
+]
 TOO_OLD = "the database has a newer schema than this worker knows, so it takes no job: upgrade ess-dispatch"
 
 
 def upgrade() -> None:
     op.add_column("series", sa.Column("kind", sa.Text(), server_default="price", nullable=False))
+    op.add_column("series", sa.Column("energy_mwh", sa.Double()))
+    op.add_column("series", sa.Column("peak_mw", sa.Double()))
+    op.add_column("series", sa.Column("deleted_at", sa.DateTime(timezone=True)))
+    op.add_column("job_requests", sa.Column("inputs", sa.JSON()))
+    _link_jobs_to_series()
     for figure in ("storage_value", "npv", "payback_years"):
         op.add_column("jobs", sa.Column(figure, sa.Double()))
         _index_where_given("jobs", ["owner_id", figure, "id"], figure)
@@ -56,6 +66,24 @@ def _is_sqlite() -> bool:
 def _index_where_given(table: str, columns: list[str], column: str) -> None:
     given = sa.text(f"{column} IS NOT NULL")
     op.create_index(f"ix_{table}_{'_'.join(columns)}", table, columns, sqlite_where=given, postgresql_where=given)
+
+
+def _link_jobs_to_series() -> None:
+    links = op.create_table(
+        "job_series",
+        sa.Column("job_id", KEY, nullable=False),
+        sa.Column("series_id", KEY, nullable=False),
+        sa.ForeignKeyConstraint(["job_id"], ["jobs.id"], name="fk_job_series_job_id", ondelete="CASCADE"),
+        sa.ForeignKeyConstraint(["series_id"], ["series.id"], name="fk_job_series_series_id"),
+        sa.PrimaryKeyConstraint("job_id", "series_id", name="pk_job_series"),
+        sqlite_with_rowid=False,
+    )
+    requests = sa.table("job_requests", sa.column("job_id"), sa.column("request", sa.JSON()))
+    series = sa.table("series", sa.column("id"))
+    named = [requests.c.request[path].as_string() for path in SERIES_FIELDS]
+    uses = sa.select(requests.c.job_id, series.c.id).join_from(requests, series, series.c.id.in_(named))
+    op.get_bind().execute(links.insert().from_select(["job_id", "series_id"], uses))
+    op.create_index("ix_job_series_series_id", "job_series", ["series_id"])
 
 
 def _fence_off_older_workers() -> None:

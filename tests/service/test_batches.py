@@ -3,7 +3,7 @@ import itertools
 import pytest
 
 from ess_dispatch import InvalidInput, NotFound, ServiceError
-from ess_dispatch.api.shared_lists import SharedLists
+from ess_dispatch.horizon.resolve import Resolver
 from tests.samples import endless, impossible, small
 from tests.stack import eventually
 
@@ -85,13 +85,13 @@ def test_members_that_share_long_lists_are_stored_and_refused_as_single_jobs_are
 
 
 def test_a_shared_list_is_read_value_by_value_only_once():
-    prices, shared = [10.0] * 200, SharedLists()
+    prices, shared = [10.0] * 200, Resolver({})
     first, second = (small(market={"price": prices, "import_fee_per_mwh": fee}) for fee in (1, 2))
     shared.validate(first)
-    prices[100] = True  # which a second reading would refuse
+    prices[100] = float("nan")  # which a second reading would refuse
     assert len(shared.validate(second).market.price) == 200
     with pytest.raises(InvalidInput, match=r"price\[100\]"):
-        SharedLists().validate(second)
+        Resolver({}).validate(second)
 
 
 def test_a_batch_honours_its_idempotency_key(client):
