@@ -13,7 +13,8 @@ import numpy as np
 
 from ess_dispatch.arrays import Floats, Ints
 from ess_dispatch.errors import JobFailed
-from ess_dispatch.solver.method.engine import Dispatch, Effort, Engine, Outcome
+from ess_dispatch.solver.coupled.search import Search
+from ess_dispatch.solver.method.engine import Dispatch, Effort, Engine
 from ess_dispatch.solver.method.prices import Prices
 from ess_dispatch.solver.method.proof import period_costs
 from ess_dispatch.solver.method.two_stage import Stages, two_stage
@@ -25,21 +26,27 @@ from ess_dispatch.solver.problem.ties import CycleLimit, PeakCharge
 AGREEMENT = 1e-9
 # The share of the time left that one block may search for, so that a hard one does not starve the rest.
 TIME_SHARE = 1 / 4
+# Gaps that add up to less than this share of the gap allowed are not worth a search.
+_LEAST_SHARE = 1e-3
 
 
 @dataclass(frozen=True)
 class _Block:
-    """From cut `first` to cut `stop`. With its ends priced, the schedule costs `cost`, and none is below `bound`."""
+    """From cut `first` to cut `stop`. With its ends priced, the schedule costs `cost`, and none is below `bound`.
+
+    If a search did better with other energies at the ends, `ends` has those and `hoped` what that cost.
+    """
 
     first: int
     stop: int
     cost: float
     bound: float
     searched: bool = False
+    ends: tuple[float, float] | None = None
+    hoped: float = np.inf
 
-    @property
-    def gap(self) -> float:
-        return max(self.cost - self.bound, 0.0)
+    def gap(self, hopeful: bool) -> float:
+        return max((min(self.cost, self.hoped) if hopeful else self.cost) - self.bound, 0.0)
 
 
 def cuts(problem: Problem) -> tuple[Ints, list[CycleLimit | PeakCharge]]:
@@ -97,59 +104,67 @@ class Blocks:
             tolls = {field: np.append(toll[0] * own[0], toll[1:]) for field, toll in tolls.items()}
             yield self._part(index, index + 1), Prices(tolls, tuple(price[part] * own for price in imports))
 
-    def improve(self, start: Dispatch, bounds: Floats, allowed: float, effort: Effort) -> Outcome:
-        """Search blocks, the widest gap first, until the gaps add up to `allowed` in money or all have been searched.
+    def rounds(self, bounds: Floats, search: Search, constant: float) -> Iterator[Dispatch]:
+        """Offers `search` what the blocks find, given their first `bounds`, and yields schedules whose modes to try.
 
-        A block that does better with other energies at its ends is joined to its neighbours and searched again.
+        Blocks are first searched alone. A caller that follows the modes mends most ends that do not meet, so only then
+        are blocks joined to their neighbours, which makes them much harder. `constant` is added to their bound.
         """
-        schedule = Dispatch(*(each.copy() for each in start.arrays))
-        # Each block's best find, even where its ends do not meet its neighbours'. Its modes may be worth trying.
-        self.guide = Dispatch(*(each.copy() for each in start.arrays))
-        known = zip(self.costs(schedule).tolist(), bounds.tolist(), strict=True)
-        blocks = [_Block(index, index + 1, cost, bound) for index, (cost, bound) in enumerate(known)]
-        while effort.seconds_left > 0:
-            waiting = sum(block.gap for block in blocks if not block.searched)
-            spare = allowed - sum(block.gap for block in blocks if block.searched)
-            if waiting <= max(spare, 0.0):
-                break
-            index = max(range(len(blocks)), key=lambda k: -1.0 if blocks[k].searched else blocks[k].gap)
-            share = max(spare, 0.0) * blocks[index].gap / waiting
-            blocks[index], moved = self._search(blocks[index], schedule, share, effort)
-            if any(moved):
-                blocks = _joined(blocks, index, *moved)
-            if len(blocks) == 1:
-                break
-        return Outcome(schedule, sum(block.bound for block in blocks))
+        blocks = [_Block(index, index + 1, np.inf, bound) for index, bound in enumerate(bounds.tolist())]
+        for joining in (False, True):
+            self._schedule, self._guide = (Dispatch(*(each.copy() for each in search.best.arrays)) for _ in range(2))
+            costs = self.costs(search.best)
+            blocks = [replace(block, cost=float(costs[block.first : block.stop].sum())) for block in blocks]
+            blocks = self._improve(blocks, search.allowed, joining, search.effort)
+            search.offer(self._schedule, sum(block.bound for block in blocks) + constant)
+            yield self._guide
 
-    def _search(
-        self, block: _Block, schedule: Dispatch, allowed: float, effort: Effort
-    ) -> tuple[_Block, tuple[bool, bool]]:
-        """The block once searched, and whether it would move the energy at its start and at its end.
+    def _improve(self, blocks: list[_Block], allowed: float, joining: bool, effort: Effort) -> list[_Block]:
+        """Work on the widest gap first, until the gaps add up to `allowed` in money or nothing is left to try."""
+        while effort.seconds_left > 0 and len(blocks) > 1:
+            gaps = np.array([block.gap(hopeful=not joining) for block in blocks])
+            waiting = gaps * [not block.searched or (joining and any(self._moved(block))) for block in blocks]
+            spare, index = max(allowed - (gaps.sum() - waiting.sum()), 0.0), int(waiting.argmax())
+            if waiting.sum() <= max(spare, _LEAST_SHARE * allowed):
+                break
+            if blocks[index].searched:
+                blocks = _joined(blocks, index, *self._moved(blocks[index]))
+            else:
+                blocks[index] = self._search(blocks[index], spare * gaps[index] / waiting.sum(), effort)
+        return blocks
 
-        If it would move neither, its better schedule is written into `schedule`.
-        """
-        part = self._part(block.first, block.stop)
+    def _moved(self, block: _Block) -> tuple[bool, bool]:
+        """Whether the block would have another energy at its start, and at its end."""
+        if block.ends is None:
+            return False, False
+        first, stop, energy = self._edges[block.first], self._edges[block.stop], self._schedule.energy
+        tolerance = AGREEMENT * self._problem.energy_unit
+        return (
+            first > 0 and abs(block.ends[0] - energy[first - 1]) > tolerance,
+            stop < len(energy) and abs(block.ends[1] - energy[stop - 1]) > tolerance,
+        )
+
+    def _search(self, block: _Block, allowed: float, effort: Effort) -> _Block:
+        """The block once searched. A better schedule is taken if its ends meet the old one's, and else is a guide."""
+        part, block = self._part(block.first, block.stop), replace(block, searched=True)
         mip_gap = allowed / (max(abs(block.cost), abs(block.bound)) or 1.0)
         stages = Stages(mip_gap, effort.deadline, time.monotonic() + TIME_SHARE * effort.seconds_left)
         try:
             plan = two_stage(part, self._engine(part), stages)
         except JobFailed:
-            return replace(block, searched=True), (False, False)
-        block = replace(block, bound=max(block.bound, plan.proof.lower_bound), searched=True)
-        if block.gap <= allowed + plan.proof.rounding or plan.proof.objective >= block.cost - plan.proof.rounding:
-            return block, (False, False)
+            return block
+        block, found = replace(block, bound=max(block.bound, plan.proof.lower_bound)), plan.schedule
+        if plan.proof.objective >= block.cost - plan.proof.rounding:
+            return block
         first, stop = self._edges[block.first], self._edges[block.stop]
-        found, tolerance = plan.schedule, AGREEMENT * self._problem.energy_unit
-        self.guide.write(first, picked(found, slice(first - stop, None)))
-        moved = (
-            first > 0 and abs(found.energy[0] - schedule.energy[first - 1]) > tolerance,
-            stop < len(self._problem) and abs(found.energy[-1] - schedule.energy[stop - 1]) > tolerance,
-        )
-        if any(moved):
+        own = picked(found, slice(first - stop, None))
+        self._guide.write(first, own)
+        better = replace(block, ends=(float(found.energy[0]), float(found.energy[-1])), hoped=plan.proof.objective)
+        if any(self._moved(better)):
             # A block that ran out of time would only be harder with its neighbours.
-            return block, moved if stages.has_time_to_search else (False, False)
-        schedule.write(first, picked(found, slice(first - stop, None)))
-        return replace(block, cost=plan.proof.objective), moved
+            return better if stages.has_time_to_search else block
+        self._schedule.write(first, own)
+        return replace(block, cost=plan.proof.objective)
 
     def _part(self, first_cut: int, stop_cut: int) -> Problem:
         """The periods between two cuts. The period before them becomes one that only buys their initial energy."""

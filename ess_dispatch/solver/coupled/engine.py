@@ -93,7 +93,7 @@ class CoupledEngine:
             search_peaks(self._problem, site, self._latest.prices.tolls, search)
             yield search.best
         for _ in range(BLOCK_ROUNDS * has_blocks):
-            yield self._by_blocks(search)
+            yield from self._by_blocks(search)
 
     def _by_prices(self, search: Search) -> Dispatch:
         """The dynamic programme's optimum when the budgets and the peaks are paid for instead of kept.
@@ -137,7 +137,7 @@ class CoupledEngine:
         self.libraries |= set() if self._latest.by_dp_alone else {"highspy"}
         search.offer(self._latest.outcome.dispatch)
 
-    def _by_blocks(self, search: Search) -> Dispatch:
+    def _by_blocks(self, search: Search) -> Iterator[Dispatch]:
         """Each block starts with the bound that `dp` gives it, and on most the schedule already meets that."""
         problem, prices, effort = self._problem, self._latest.prices, search.effort
         firsts, kept = cuts(problem)
@@ -153,9 +153,7 @@ class CoupledEngine:
             free, offset = paid_for(part, its_prices)
             plan = two_stage(free, DpEngine(free), Stages(effort.mip_gap / 10, effort.deadline))
             bounds.append(plan.proof.lower_bound + offset)
-        found = blocks.improve(search.best, np.array(bounds), search.allowed, effort)
-        search.offer(found.dispatch, found.lower_bound + constant)
-        return blocks.guide
+        return blocks.rounds(np.array(bounds), search, constant)
 
     def _inner(self, depth: int, part: Problem) -> Engine:
         engine = CoupledEngine(part, depth)

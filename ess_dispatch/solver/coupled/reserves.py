@@ -1,5 +1,7 @@
 """Engine `auto` with reserves: HiGHS solves the LP whole, and branches only on the blocks that hold a gap."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from ess_dispatch.arrays import Bools, Ints
@@ -24,8 +26,10 @@ class ReserveEngine(HighsEngine):
     def solve_exact(self, start: Dispatch, effort: Effort) -> Outcome:
         search = Search(self._problem, start, self._relaxed.lower_bound, effort)
         self._follow(start, search)
-        if not search.is_over:
-            self._follow(self._by_blocks(search), search)
+        for guide in () if search.is_over else self._by_blocks(search):
+            self._follow(guide, search)
+            if search.is_over:
+                break
         if not search.is_over:
             found = super().solve_exact(search.best, effort)
             search.offer(found.dispatch, found.lower_bound)
@@ -35,18 +39,14 @@ class ReserveEngine(HighsEngine):
         if not search.is_over:
             search.offer(self.solve_within(with_modes(self._problem, guide, search.best), search.effort))
 
-    def _by_blocks(self, search: Search) -> Dispatch:
+    def _by_blocks(self, search: Search) -> Iterator[Dispatch]:
         """At the LP's own duals, the LP's part in each block is that block's LP optimum, and so its first bound."""
         problem, relaxed = self._problem, self._relaxed
         possible, kept = cuts(problem)
         firsts = _quiet_cuts(problem, possible, cheating(problem, relaxed.dispatch))
-        if len(firsts) == 1:
-            return search.best
         blocks = Blocks(paid_for(problem, self._duals, kept)[0], firsts, self._duals.energy, HighsEngine)
         bounds = blocks.costs(relaxed.dispatch)
-        found = blocks.improve(search.best, bounds, search.allowed, search.effort)
-        search.offer(found.dispatch, relaxed.lower_bound + (found.lower_bound - float(bounds.sum())))
-        return blocks.guide
+        return blocks.rounds(bounds, search, relaxed.lower_bound - float(bounds.sum()))
 
 
 def _quiet_cuts(problem: Problem, possible: Ints, cheats: Bools) -> Ints:

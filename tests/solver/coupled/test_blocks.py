@@ -1,6 +1,7 @@
 """Under a daily cycle limit, searching a few days at a time gives the full MIP's answer and a true bound."""
 
 import math
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -13,6 +14,7 @@ from ess_dispatch.solver.answer.replay import replay
 from ess_dispatch.solver.coupled import blocks, engine
 from ess_dispatch.solver.coupled.blocks import Blocks, cuts
 from ess_dispatch.solver.coupled.engine import CoupledEngine
+from ess_dispatch.solver.coupled.search import Search
 from ess_dispatch.solver.highs.engine import HighsEngine
 from ess_dispatch.solver.method.engine import Dispatch, Effort, Outcome
 from ess_dispatch.solver.method.prices import Prices, paid_for
@@ -73,23 +75,26 @@ def test_blocks_prove_a_watt_and_ten_gigawatts_alike(steps, size):
 
 
 @pytest.mark.parametrize("seed", [0, 1, 2, 4, 5, 6])
-@pytest.mark.parametrize("allowed", [math.inf, 50, 0])
-def test_at_any_prices_the_bound_is_true_and_the_schedule_is_real(seed, allowed):
+@pytest.mark.parametrize("mip_gap", [1, 0.03, 0])
+def test_at_any_prices_the_bound_is_true_and_the_schedule_is_real(seed, mip_gap):
     request, random = windy(seed, days=4), np.random.default_rng(seed)
     problem, start = problem_of(request), solve_with(request, mip_gap=0.5).schedule
     start = Dispatch(*(np.asarray(start[name]) for name in ("charge_mw", "discharge_mw", "energy_mwh")))
     cut = Blocks(problem, cuts(problem)[0], random.normal(-15, 10, len(problem) - 1), partial(CoupledEngine, depth=0))
     parts = [paid_for(*part) for part in cut.parts(Prices({"max_cycles_per_day": random.uniform(0, 10, 4)}), problem)]
     bounds = [both_stages(free)[1].lower_bound + constant for free, constant in parts]
-    found = cut.improve(start, np.array(bounds), allowed, EXACT)
+    search = Search(problem, start, -math.inf, replace(EXACT, mip_gap=mip_gap))
+    list(cut.rounds(np.array(bounds), search, 0.0))
+    found = search.outcome
     assert -math.inf < found.lower_bound <= optimum(request) + 1e-7
     assert cost(problem, found.dispatch) <= cost(problem, start) + 1e-7
     checked = JobRequest.model_validate(request)
     replay(checked, resolve(checked, {}), found.dispatch)
 
 
-def test_blocks_improve_a_schedule_even_if_no_lp_with_fixed_modes_is_solved(monkeypatch):
-    request = windy(4)
+@pytest.mark.parametrize('SEED',range(12))
+def test_blocks_improve_a_schedule_even_if_no_lp_with_fixed_modes_is_solved(monkeypatch,SEED):
+    request = windy(SEED)
     monkeypatch.setattr(CoupledEngine, "_follow", lambda *arguments: None)
     monkeypatch.setattr(HighsEngine, "solve_exact", lambda self, start, effort: Outcome(start, -math.inf))
     with_blocks = solve_with(request)
