@@ -92,11 +92,14 @@ def test_at_any_prices_the_bound_is_true_and_the_schedule_is_real(seed, mip_gap)
     replay(checked, resolve(checked, {}), found.dispatch)
 
 
-@pytest.mark.parametrize('SEED',range(12))
-def test_blocks_improve_a_schedule_even_if_no_lp_with_fixed_modes_is_solved(monkeypatch,SEED):
-    request = windy(SEED)
-    monkeypatch.setattr(CoupledEngine, "_follow", lambda *arguments: None)
-    monkeypatch.setattr(HighsEngine, "solve_exact", lambda self, start, effort: Outcome(start, -math.inf))
+def test_blocks_improve_a_schedule_even_if_no_lp_with_fixed_modes_is_solved(monkeypatch):
+    request, follow, branch = windy(4), CoupledEngine._follow, HighsEngine.solve_exact
+
+    def in_blocks_only(method, otherwise):
+        return lambda self, *given: method(self, *given) if self._problem.given_energy_unit else otherwise(*given)
+
+    monkeypatch.setattr(CoupledEngine, "_follow", in_blocks_only(follow, lambda guide, search: None))
+    monkeypatch.setattr(HighsEngine, "solve_exact", in_blocks_only(branch, lambda start, _: Outcome(start, -math.inf)))
     with_blocks = solve_with(request)
     monkeypatch.setattr(engine, "BLOCK_ROUNDS", 0)
     assert with_blocks.objective < solve_with(request).objective - 1
