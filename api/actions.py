@@ -3,18 +3,17 @@
 import hashlib
 import json
 import logging
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from sqlalchemy.exc import IntegrityError
 
 from ess_dispatch.api.admission import Admission
 from ess_dispatch.api.context import check_schema, owner, service
-from ess_dispatch.api.sweeps import BatchRequest
 from ess_dispatch.config.settings import PREFIX
 from ess_dispatch.errors import InvalidInput, invalid
 from ess_dispatch.models import batch_changes, batches, jobs, lifecycle, removal, series, submissions
-from ess_dispatch.models.packing import unpack_solved
+from ess_dispatch.models.packing import series_named, unpack_solved
 from ess_dispatch.models.submissions import Idempotency, NewBatch
 from ess_dispatch.models.tables import BatchRow, JobRow
 from ess_dispatch.reader.formats.budget import ReadLimits
@@ -23,6 +22,8 @@ from ess_dispatch.schema.reading import ReadOptions, SeriesKind
 from ess_dispatch.schema.resources import Batch, Job, JobChanges, Series, SeriesChanges
 from ess_dispatch.schema.validation import validate
 from ess_dispatch.solver.answer.inputs import diagnostic_inputs, schedule_inputs
+from ess_dispatch.sweeps.members import BatchRequest
+from ess_dispatch.sweeps.sizing import size_sweep
 from ess_dispatch.table import Table
 
 log = logging.getLogger(__name__)
@@ -73,6 +74,14 @@ def submit_batch(data: dict[str, Any], idempotency_key: str | None = None) -> Ba
     return get_batch(batch_id)
 
 
+def submit_sizing(data: dict[str, Any], idempotency_key: str | None = None) -> Batch:
+    """Queue the sweep that seeks the best size for a request, which needs no battery."""
+    with service().database.read() as connection:
+        named = series.load_series(connection, owner(), series_named(data))
+    base, sweep = size_sweep(data, named, Admission(service(), owner()).check_periods)
+    return submit_batch({"base": base, "sweep": sweep}, idempotency_key)
+
+
 def add_series(
     files: Sequence[tuple[str, bytes]], name: str | None, options: ReadOptions, kind: SeriesKind = "price"
 ) -> Series:
@@ -121,6 +130,11 @@ def get_job(job_id: str) -> Job:
 def get_batch(batch_id: str) -> Batch:
     with service().database.read() as connection:
         return batches.get_batch(connection, owner(), batch_id)
+
+
+def get_results(batch_id: str, costs: Mapping[str, Any] | None = None) -> Table:
+    with service().database.read() as connection:
+        return batches.get_results(connection, owner(), batch_id, costs)
 
 
 def get_request(job_id: str) -> dict[str, Any]:

@@ -39,7 +39,7 @@ class Admission:
     def __init__(self, service: Service, owner: int) -> None:
         self._service, self._owner = service, owner
         self._series: dict[str, Series] = {}
-        self._resolver = Resolver(self._series, self._check_periods)
+        self._resolver = Resolver(self._series, self.check_periods)
         self._sections: dict[str, _Stored] = {}
         self._last_lists: dict[Steps, tuple[list[float], str]] = {}
         self._packed: dict[str, PackedArrays] = {}
@@ -117,7 +117,7 @@ class Admission:
             message = f"the members' tariffs and timetables take over {most:,} bytes ({PREFIX}MAX_UNPACKED_BYTES)"
             raise invalid("market", f"{message}; send several smaller batches")
 
-    def _check_periods(self, path: str, periods: int) -> None:
+    def check_periods(self, path: str, periods: int) -> None:
         if periods > (most := self._service.settings.max_periods):
             raise invalid(path, f"has {periods:,} periods; the limit is {most:,} ({PREFIX}MAX_PERIODS)")
 

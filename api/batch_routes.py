@@ -1,17 +1,32 @@
 """/v1/batches"""
 
 from flask import Response, request
+from pydantic import Field
 
 from ess_dispatch.api import actions
 from ess_dispatch.api.context import owner, service
 from ess_dispatch.api.exchange import PageQuery, WaitQuery, json_body, model_reply, no_content, wait_until
 from ess_dispatch.api.exports import TABLE, TableQuery, export_of_batch
 from ess_dispatch.api.routing import Routes
-from ess_dispatch.api.sweeps import BatchRequest
 from ess_dispatch.models import batches, removal
 from ess_dispatch.schema.resources import Batch, Page
+from ess_dispatch.sweeps.members import BatchRequest
 
 routes = Routes("batches")
+
+
+class ResultsQuery(TableQuery):
+    """Each cost takes the place of that field of the members' `investment`."""
+
+    cost_per_mwh: float | None = Field(None, description="Try this cost, without solving again. So for those below.")
+    cost_per_kwh: float | None = None
+    cost_per_mw: float | None = None
+    cost_per_kw: float | None = None
+    fixed_cost: float | None = None
+    yearly_cost: float | None = None
+    years: int | None = None
+    discount_rate: float | None = None
+    fade_per_year: float | None = None
 
 
 @routes.add("POST /v1/batches", Batch, status=202, body=BatchRequest)
@@ -41,11 +56,10 @@ def get_batch(batch_id: str, query: WaitQuery) -> Response:
 
 
 @routes.add("GET /v1/batches/<batch_id>/results", TABLE)
-def get_results(batch_id: str, query: TableQuery) -> Response:
+def get_results(batch_id: str, query: ResultsQuery) -> Response:
     """Read a batch's results so far: a row a job, with the swept fields beside the figures."""
-    with service().database.read() as connection:
-        table = batches.get_results(connection, owner(), batch_id)
-    return export_of_batch(actions.get_batch(batch_id), table, query)
+    costs = query.model_dump(exclude_none=True, exclude=set(TableQuery.model_fields))
+    return export_of_batch(actions.get_batch(batch_id), actions.get_results(batch_id, costs), query, costs)
 
 
 @routes.add("POST /v1/batches/<batch_id>/cancel", Batch)

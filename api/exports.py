@@ -44,12 +44,14 @@ def export_of_job(job_id: str, table: Table, query: TableQuery, part: str) -> Re
     return export(table, about, query, f"{job.name or job_id} {part}")
 
 
-def export_of_batch(batch: Batch, results: Table, query: TableQuery) -> Response:
+def export_of_batch(batch: Batch, results: Table, query: TableQuery, costs: dict[str, Any] | None = None) -> Response:
     currencies = set(results.to_arrow()["currency"].drop_null().unique().to_pylist())
     facts = {"Summary": batch.model_dump(mode="json", include={"id", "total", "counts", "swept", "created_at"})}
     if batch.swept and len(results):
         first = _about_request(results.to_arrow()["job_id"][0].as_py(), None).facts
         facts["Inputs of the first job"] = first["Inputs"]
+    if costs:
+        facts["Costs tried instead"] = costs
     about = About(name=batch.name, currency=currencies.pop() if len(currencies) == 1 else None, facts=facts)
     return export(results, about, query, f"{batch.name or batch.id} results")
 

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from ess_dispatch.schema.resources import Batch, Job, Series
     from ess_dispatch.schema.result import Result, Solution
     from ess_dispatch.solver.run import solve
+    from ess_dispatch.sweeps.local import sweep
     from ess_dispatch.table import Table
 
 __version__ = "0.1.0"
@@ -41,6 +42,7 @@ __all__ = [
     "read_power",
     "read_prices",
     "solve",
+    "sweep",
     "tariff_to_request",
 ]
 
@@ -61,8 +63,14 @@ _HOMES = {
     "read_power": "reader.reader",
     "read_prices": "reader.reader",
     "solve": "solver.run",
+    "sweep": "sweeps.local",
     "tariff_to_request": "horizon.tariffs.terms",
 }
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]
+
 
 if not TYPE_CHECKING:
 

@@ -1,17 +1,16 @@
 """Read batches: their progress, and their results as one table."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping
 from datetime import UTC, datetime
 from typing import Any, get_args
 
-import pyarrow as pa
-from sqlalchemy import Connection, Row, exists, func, select
+from sqlalchemy import ColumnElement, Connection, Row, exists, func, null, select
 
-from ess_dispatch.models.figures import Figures
 from ess_dispatch.models.paging import newest_first, owned
 from ess_dispatch.models.series import find_series
 from ess_dispatch.models.tables import BatchRow, JobRow, RequestRow, ResultRow
 from ess_dispatch.schema.resources import ACTIVE, Batch, Page, Status
+from ess_dispatch.sweeps.figures import batch_figures, with_series_names
 from ess_dispatch.table import Table
 
 _PACE_SAMPLE = 200
@@ -32,30 +31,30 @@ def batch_is_done(connection: Connection, owner: int, batch_id: str) -> bool:
     return not connection.scalar(select(exists().where(JobRow.batch_id == batch_id, JobRow.status.in_(ACTIVE))))
 
 
-def get_results(connection: Connection, owner: int, batch_id: str) -> Table:
-    """A row a member, in the order submitted: its swept values beside its figures."""
+def get_results(connection: Connection, owner: int, batch_id: str, costs: Mapping[str, Any] | None = None) -> Table:
+    """A row a member, in the order submitted: its swept values beside its figures.
+
+    `costs` are fields of `investment`, which take the place of each member's own.
+    """
     paths = owned(connection, BatchRow, owner, batch_id).swept
-    figures = Figures(["job_id", "status", "name", *paths])
-    for row in _members(connection, batch_id):
+    figures, own_costs = batch_figures(paths), []
+    for row in _members(connection, batch_id, RequestRow.request["investment"] if costs else null()):
         figures.add([row.id, row.status, row.name, *row.swept], row.result, row.error_code, row.error_message)
-    return _with_series_names(connection, owner, figures.table(), paths)
+        own_costs.append(row.costs)
+    if costs:
+        figures.reprice(own_costs, costs)
+
+    def names_among(values: list[Any]) -> dict[str, str | None]:
+        return {each.id: each.name for each in find_series(connection, owner, values).values()}
+
+    return with_series_names(figures.table(), paths, names_among)
 
 
-def _with_series_names(connection: Connection, owner: int, results: Table, paths: Sequence[str]) -> Table:
-    """Beside each swept field that names series, `<path>.name`: an id does not say which market it is."""
-    table = results.to_arrow()
-    for path in paths:
-        if path.startswith(("market.", "backtest.")) and pa.types.is_string(table[path].type):
-            values = table[path].to_pylist()
-            if found := find_series(connection, owner, values):
-                column = pa.array([found[value].name if value in found else None for value in values], pa.string())
-                table = table.add_column(table.column_names.index(path) + 1, f"{path}.name", column)
-    return Table(table)
-
-
-def _members(connection: Connection, batch_id: str) -> Iterator[Row[*tuple[Any, ...]]]:
+def _members(connection: Connection, batch_id: str, costs: ColumnElement[Any]) -> Iterator[Row[*tuple[Any, ...]]]:
     state = (JobRow.id, JobRow.status, JobRow.name, JobRow.error_code, JobRow.error_message)
-    query = select(*state, RequestRow.swept, ResultRow.result).join(RequestRow).outerjoin(ResultRow)
+    query = (
+        select(*state, RequestRow.swept, ResultRow.result, costs.label("costs")).join(RequestRow).outerjoin(ResultRow)
+    )
     query = query.where(JobRow.batch_id == batch_id).order_by(JobRow.id).limit(_CHUNK)
     last_id = ""
     while rows := connection.execute(query.where(JobRow.id > last_id)).all():

@@ -9,7 +9,6 @@ from sqlalchemy import ColumnElement, Connection, Row, Select, exists, func, lit
 
 from ess_dispatch.clock import to_utc
 from ess_dispatch.models.database import is_sqlite
-from ess_dispatch.models.figures import Figures
 from ess_dispatch.models.hiding import JOB_IS_SHOWN
 from ess_dispatch.models.ids import first_id_at
 from ess_dispatch.models.jobs import as_jobs
@@ -17,6 +16,7 @@ from ess_dispatch.models.paging import bad_cursor, decode_cursor, encode_cursor
 from ess_dispatch.models.tables import JobRow, TagRow
 from ess_dispatch.schema.fields import Label, Moment, Name
 from ess_dispatch.schema.resources import Job, Page, Status
+from ess_dispatch.sweeps.figures import Figures
 from ess_dispatch.table import Table
 
 _EXPORTED = ("job_id", "status", "name", "tags", "batch_id", "created_at", "started_at", "finished_at", "attempts")

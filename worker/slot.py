@@ -9,10 +9,10 @@ from contextlib import suppress
 from multiprocessing.sharedctypes import RawValue
 
 from ess_dispatch.config.settings import Settings
+from ess_dispatch.horizon.curves import Series
 from ess_dispatch.models import health, lifecycle
 from ess_dispatch.models.database import Database
 from ess_dispatch.models.errors import DatabaseUnavailable
-from ess_dispatch.series import PriceSeries
 from ess_dispatch.worker.attempt import Attempt
 from ess_dispatch.worker.solver_process import SolverProcess
 from ess_dispatch.worker.sweeper import Sweeper
@@ -55,7 +55,7 @@ class Slot:
     def run_queued_jobs(self) -> None:
         """Run jobs until none is queued."""
         self._busy = True
-        series: dict[str, PriceSeries] = {}
+        series: dict[str, Series] = {}
         try:
             while not self._shutdown.has_begun():
                 with self._database.write() as connection:

@@ -14,14 +14,18 @@ from urllib.parse import quote
 import httpx
 from pydantic import BaseModel, ValidationError
 
-from ess_dispatch.client.encoding import Request, request_data, series_file, to_body
+from ess_dispatch.client.encoding import Request, reading_file, request_data, series_file, to_body
 from ess_dispatch.client.errors import ServiceError, ServiceUnavailable
 from ess_dispatch.client.progress import progress_bar, state_of
 from ess_dispatch.client.transport import Transport
+from ess_dispatch.client.uploads import Uploads
 from ess_dispatch.config.hosts import DEFAULT_URL
 from ess_dispatch.errors import Infeasible, JobFailed, invalid
+from ess_dispatch.horizon.sources import swap_series, swap_swept
 from ess_dispatch.schema.fields import plain, time_index
+from ess_dispatch.schema.reading import SeriesKind
 from ess_dispatch.schema.resources import Batch, Event, Job, Page, Series
+from ess_dispatch.series import PowerSeries, PriceSeries, Timeline
 from ess_dispatch.table import Table, from_parquet
 from ess_dispatch.table.units import Units
 
@@ -54,40 +58,52 @@ class Client:
     def close(self) -> None:
         self._transport.close()
 
-    def upload(self, prices: Any, *, name: str | None = None, **options: Any) -> Series:
-        """Store a price file, several files joined, or a pandas Series with a time index.
+    def upload(self, prices: Any, *, name: str | None = None, kind: str | None = None, **options: Any) -> Series:
+        """Store a file, several files joined, a reading, or a pandas Series with a time index.
 
+        `kind` is "power" for load or generation; the default is a reading's own, or else "price".
         `options` say how to read it: `select`, `timezone`, `unit`, `stamps`, `fill` and the rest.
         """
-        if time_index(prices) is not None:
-            content, timezone = series_file(prices)
-            files = [(str(prices.name or "prices"), content)]
-            options = {"timezone": timezone} | options
+        if isinstance(series := getattr(prices, "series", prices), PriceSeries | PowerSeries):
+            own = "price" if isinstance(series, PriceSeries) else "power"
+            if kind not in (None, own):
+                raise invalid("kind", f"is {kind}, but this was read as {own}")
+            content, known = reading_file(series)
+            files, kind, options = [(own, content)], own, known | options
+        elif time_index(prices) is not None:
+            content, known = series_file(prices, kind or "price")
+            files = [(str(prices.name or ("power" if kind == "power" else "prices")), content)]
+            options = known | options
         else:
             paths = [prices] if isinstance(prices, str | os.PathLike) else list(prices)
             if not paths or not all(isinstance(path, str | os.PathLike) for path in paths):
-                raise invalid("prices", "must be a file's path, a list of paths, or a pandas Series with a time index")
+                raise invalid(
+                    "prices", "must be a file's path, a list of paths, a reading, or a pandas Series with times"
+                )
             files = [(Path(path).name, Path(path).read_bytes()) for path in paths]
         parts = [("file", (file_name.encode(errors="replace").decode(), content)) for file_name, content in files]
-        return self._get(Series, "/v1/series", "POST", files=parts, params=_query(name=name, **options))
+        return self._get(Series, "/v1/series", "POST", files=parts, params=_query(name=name, kind=kind, **options))
 
     def submit(self, request: Request, *, idempotency_key: str | None = None) -> Job:
-        """Queue a job, and return at once."""
-        return self._post(Job, "/v1/jobs", request_data(request), idempotency_key)
+        """Queue a job, and return at once. A path or a reading in place of a series' id is uploaded first."""
+        data = request_data(swap_series(request, Uploads(self.upload).to_id))
+        return self._post(Job, "/v1/jobs", data, idempotency_key)
 
     def submit_batch(
         self, requests: Iterable[Request], *, name: str | None = None, idempotency_key: str | None = None
     ) -> Batch:
         """Queue a list of jobs, all or none."""
-        body = {"name": name, "jobs": [request_data(request) for request in requests]}
+        to_id = Uploads(self.upload).to_id
+        body = {"name": name, "jobs": [request_data(swap_series(request, to_id)) for request in requests]}
         return self._post(Batch, "/v1/batches", body, idempotency_key)
 
     def sweep(
         self, base: Request, vary: Mapping[str, Any], *, name: str | None = None, idempotency_key: str | None = None
     ) -> Batch:
         """Queue `base` with every combination of the values in `vary`, such as {"storage.capacity_mwh": [1, 2, 4]}."""
+        to_id = Uploads(self.upload).to_id
         sweep = {path: self._sweep_values(path, plain(values)) for path, values in vary.items()}
-        body = {"name": name, "base": request_data(base), "sweep": sweep}
+        body = {"name": name, "base": request_data(swap_series(base, to_id)), "sweep": swap_swept(sweep, to_id)}
         return self._post(Batch, "/v1/batches", body, idempotency_key)
 
     @overload
@@ -141,9 +157,24 @@ class Client:
         """Run a batch's failed and cancelled members again."""
         return self._get(Batch, f"{_path('batches', batch)}/retry", "POST")
 
-    def delete(self, work: Job | Batch | str) -> None:
-        """Delete a job or batch that has ended, with its tables."""
-        self._call("DELETE", _place(work)[1])
+    @overload
+    def update(self, thing: Job, **changes: Any) -> Job: ...
+    @overload
+    def update(self, thing: Series, **changes: Any) -> Series: ...
+    @overload
+    def update(self, thing: str, **changes: Any) -> Job | Series: ...
+    def update(self, thing: Job | Series | str, **changes: Any) -> Job | Series:
+        """Set a job's `name` or `tags`, or a series' `name`. What is left out stays as it is."""
+        if is_batch(thing):
+            raise invalid("thing", "must be a job or a series: a batch keeps its name")
+        body = {"content": to_body(changes), "headers": {"Content-Type": "application/json"}}
+        if is_series(thing):
+            return self._get(Series, _path("series", thing), "PATCH", **body)
+        return self._get(Job, _path("jobs", thing), "PATCH", **body)
+
+    def delete(self, work: Job | Batch | Series | str) -> None:
+        """Delete a job or batch that has ended, with its tables; or a series, whose jobs stay whole."""
+        self._call("DELETE", _path("series" if is_series(work) else "batches" if is_batch(work) else "jobs", work))
 
     def job(self, job: Job | str) -> Job:
         return self._get(Job, _path("jobs", job))
@@ -164,8 +195,8 @@ class Client:
     def batches(self, *, limit: int | None = None) -> Iterator[Batch]:
         return self._pages(Page[Batch], "/v1/batches", limit)
 
-    def all_series(self, *, limit: int | None = None) -> Iterator[Series]:
-        return self._pages(Page[Series], "/v1/series", limit)
+    def all_series(self, *, limit: int | None = None, kind: SeriesKind | None = None) -> Iterator[Series]:
+        return self._pages(Page[Series], "/v1/series", limit, kind=kind)
 
     def request(self, job: Job | str) -> dict[str, Any]:
         """A job's input with its defaults filled in, fit to submit again."""
@@ -186,9 +217,14 @@ class Client:
         """κ, z and z̄ for each period of a stage; by default the LP."""
         return self._table(f"{_path('jobs', job)}/diagnostics", stage=stage, timezone=timezone, units=units)
 
-    def results(self, batch: Batch | str, *, timezone: str | None = None, units: Units | None = None) -> Table:
-        """A row a member, with the swept fields beside the figures."""
-        return self._table(f"{_path('batches', batch)}/results", timezone=timezone, units=units)
+    def results(
+        self, batch: Batch | str, *, timezone: str | None = None, units: Units | None = None, **costs: float
+    ) -> Table:
+        """A row a member, with the swept fields beside the figures.
+
+        `costs` are fields of `investment`, such as cost_per_kwh=200, to try without solving again.
+        """
+        return self._table(f"{_path('batches', batch)}/results", timezone=timezone, units=units, **costs)
 
     def values(self, series: Series | str, *, timezone: str | None = None, units: Units | None = None) -> Table:
         return self._table(f"{_path('series', series)}/values", timezone=timezone, units=units)
@@ -245,7 +281,20 @@ def raise_unless_succeeded(job: Job) -> None:
         raise (Infeasible if job.error.code == "infeasible" else JobFailed)(job.error.message, job.error.code)
 
 
-def is_batch(work: Job | Batch | str) -> bool:
+def fetch_series(client: Client, series_id: str) -> PriceSeries | PowerSeries:
+    """A stored series with its values, as the library takes it."""
+    stored, values = client.series(series_id), client.values(series_id)
+    timeline = Timeline(values["hours"] * 60, stored.start, stored.timezone)
+    if stored.kind == "power":
+        return PowerSeries(timeline, values["power_mw"])
+    return PriceSeries(timeline, values["price"], stored.currency)
+
+
+def is_series(thing: Job | Batch | Series | str) -> bool:
+    return _id(thing).startswith("ser_")
+
+
+def is_batch(work: Job | Batch | Series | str) -> bool:
     return _id(work).startswith("bat_")
 
 

@@ -12,7 +12,8 @@ from ess_dispatch.errors import invalid
 from ess_dispatch.schema.fields import plain, time_index, timing_of
 from ess_dispatch.schema.request import JobRequest, with_index_times
 from ess_dispatch.schema.resources import Series
-from ess_dispatch.table import Table, to_parquet
+from ess_dispatch.series import PowerSeries, PriceSeries
+from ess_dispatch.table import Table, series_table, to_parquet
 
 Request = Mapping[str, Any] | JobRequest
 
@@ -26,13 +27,26 @@ def to_body(data: Any) -> bytes:
     return json.dumps(data, default=_as_json, separators=(",", ":")).encode()
 
 
-def series_file(prices: Any) -> tuple[bytes, str | None]:
-    """A pandas Series with a time index as a price file, and the index's time zone."""
-    index = time_index(prices)
+def series_file(values: Any, kind: str) -> tuple[bytes, dict[str, Any]]:
+    """A pandas Series with a time index as a file, and the options to read it with. Power is in MW by default."""
+    index = time_index(values)
     timing = timing_of(index, "prices")
     hours = np.broadcast_to(timing.get("step_minutes", 60.0), len(index)) / 60
-    table = Table({"start": index, "hours": hours, "price": np.asarray(prices, dtype=np.float64)})
-    return to_parquet(table), timing.get("timezone")
+    table = Table({"start": index, "hours": hours, kind: np.asarray(values, dtype=np.float64)})
+    return to_parquet(table), {"timezone": timing.get("timezone")} | ({"unit": "MW"} if kind == "power" else {})
+
+
+def reading_file(series: PriceSeries | PowerSeries) -> tuple[bytes, dict[str, Any]]:
+    """A series as a file, and the options that leave the reader nothing to guess."""
+    timeline, table = series.timeline, series_table(series).to_arrow()
+    options: dict[str, Any] = {"timezone": timeline.timezone, "unit": "MW"}
+    if isinstance(series, PriceSeries):
+        options["unit"] = f"{series.currency}/MWh" if series.currency else "MWh"
+    if timeline.start:
+        return to_parquet(Table(table)), options | {"stamps": "start"}
+    if timeline.uniform_step is None:
+        raise invalid("prices", "a series with no times must have one step; give its values as a list instead")
+    return to_parquet(Table(table.select([2]))), options | {"step_minutes": timeline.uniform_step}
 
 
 def _as_json(value: Any) -> Any:

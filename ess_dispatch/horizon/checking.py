@@ -17,6 +17,10 @@ _LONG = 100
 PeriodLimit = Callable[[str, int], None]
 
 
+def no_limit(path: str, periods: int) -> None:
+    """The PeriodLimit of a user's own process."""
+
+
 class Checker:
     """Sections and lists are known by their identity, so none may be changed in place."""
 

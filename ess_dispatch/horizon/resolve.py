@@ -8,7 +8,7 @@ import numpy as np
 from ess_dispatch.arrays import Floats
 from ess_dispatch.clock import to_utc
 from ess_dispatch.errors import FieldError, InvalidInput, invalid
-from ess_dispatch.horizon.checking import Checker, PeriodLimit
+from ess_dispatch.horizon.checking import Checker, PeriodLimit, no_limit
 from ess_dispatch.horizon.curves import Series
 from ess_dispatch.horizon.extent import any_year, leading_timeline, part_to_use
 from ess_dispatch.horizon.layout import Layout
@@ -43,7 +43,7 @@ class Resolver:
     A section is known by its identity, so none may be changed in place. The timeline is kept while only numbers change.
     """
 
-    def __init__(self, series: Mapping[str, Series], limit: PeriodLimit = lambda path, periods: None) -> None:
+    def __init__(self, series: Mapping[str, Series], limit: PeriodLimit = no_limit) -> None:
         self._series, self._limit = series, limit
         self._kept: dict[str, tuple[tuple[Any, ...], Any]] = {}
         self._checker = Checker(limit)
@@ -173,7 +173,7 @@ class Resolver:
             return None
         before = Layout(whole, first, layout.first, layout.lead)
         try:
-            before.lay(prices, self._series, {}, lambda path, periods: None)
+            before.lay(prices, self._series, {}, no_limit)
         except InvalidInput:  # An any_year series need not reach back.
             return None
         arrays = {place.steps[1:]: before.array(request, place) for place in prices}

@@ -10,14 +10,16 @@ import numpy as np
 from ess_dispatch.clock import to_utc, zone_name
 from ess_dispatch.errors import FieldError, InvalidInput, invalid
 from ess_dispatch.horizon.curves import Series
-from ess_dispatch.schema.paths import Place, with_value
-from ess_dispatch.schema.request import DEFAULT_STEP_MINUTES, JobRequest, is_price, per_period_values
-from ess_dispatch.schema.spelling import is_kilo, to_mega
+from ess_dispatch.schema.paths import Place, is_field_path, with_value
+from ess_dispatch.schema.request import DEFAULT_STEP_MINUTES, JobRequest, is_price, per_period_values, with_index_times
+from ess_dispatch.schema.section import Steps, steps_of
+from ess_dispatch.schema.spelling import is_kilo, plain, to_mega
 from ess_dispatch.schema.time_index import same_times, time_index, timing_of
 from ess_dispatch.series import PowerSeries, PriceSeries, Timeline
 
 Kind = Literal["price", "power"]
 Path = str | os.PathLike[str]
+Source = Path | Series
 _ID = re.compile(r"ser_[0-9a-z]+")
 
 
@@ -52,6 +54,33 @@ def swap_series(request: Mapping[str, Any] | JobRequest, to_id: Callable[[Path |
             raise InvalidInput([FieldError(place.path, str(each), each.choices) for each in error.errors]) from None
         data = with_value(data, (*place.steps, "series") if nested else place.steps, ids[key])
     return data
+
+
+def swap_swept(vary: Mapping[str, Any], to_id: Callable[[Source, Kind], str]) -> dict[str, Any]:
+    """`swap_series`, for a sweep's values by path. A pandas Series with a time index keeps its own times."""
+    swapped = {}
+    for path, given in vary.items():
+        values = plain(given)
+        if isinstance(values, list) and is_field_path(JobRequest, path):
+            values = [_swap_one(steps_of(path), value, to_id) for value in values]
+        swapped[path] = values
+    return swapped
+
+
+def _swap_one(steps: Steps, value: Any, to_id: Callable[[Source, Kind], str]) -> Any:
+    if isinstance(value, int | float):
+        return value
+    if time_index(value) is not None and steps[0] != "storage":
+        swapped = _swap_one(steps, {"series": value}, to_id)
+        return swapped["series"]
+    # A request that holds this value alone. Which entry of a list it stands in makes no difference.
+    request: Any = value
+    for step in reversed(steps):
+        request = [request] if isinstance(step, int) else {step: request}
+    request = with_index_times(swap_series(request, to_id)) if steps == ("market",) else swap_series(request, to_id)
+    for step in steps:
+        request = request[0 if isinstance(step, int) else step]
+    return request
 
 
 def local_series(

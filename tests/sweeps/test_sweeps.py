@@ -1,0 +1,108 @@
+"""Sweeps with no service. All data is synthetic."""
+
+import subprocess
+import sys
+
+import pytest
+
+import ess_dispatch
+from ess_dispatch import InvalidInput, Table, sweep
+from ess_dispatch.horizon.resolve import Resolver, stored_form
+from ess_dispatch.sweeps.members import DURATION, BatchRequest
+from ess_dispatch.sweeps.sizing import best_design, size_sweep
+from tests.samples import small
+
+HOUSE = {"market": {"buy_price": [100, 100, 400, 400], "sell_price": 0}, "site": {"load_kw": [1, 1, 4, 10]}}
+
+
+def test_a_design_that_fails_is_a_row_and_a_plain_run_has_no_other_sections_figures():
+    table = sweep(small(), {"storage.capacity_mwh": [1, 9], "storage.final_energy_mwh": [0, 1], "name": ["é"]})
+    assert table.to_dict()["profit"] == [40, -10, 40, -10]
+    assert not {"storage_value", "npv", "reserve_revenue"} & set(table.columns)
+    rows = sweep(small(), {"storage.power_kw": [1, 1000], "storage.final_energy_mwh": [1]}).to_dict()
+    assert (rows["status"], rows["error_code"]) == (["failed", "succeeded"], ["infeasible", None])
+
+
+@pytest.mark.parametrize(
+    ("vary", "field", "words"),
+    [
+        ({"reserves.max_mw": [1]}, "sweep.reserves.max_mw", r"reserves\[0\].max_mw"),
+        ({"reserves[0].max_mw": [1]}, "base", "must be a list with an entry"),
+        ({"storage.power_mw": [1], "storage.power_kw": [1]}, "sweep.storage.power_kw", "same field"),
+        ({"storage.capacity_kwh": [1], DURATION: [1]}, f"sweep.{DURATION}", "same field"),
+        ({DURATION: [1, "long"]}, f"sweep.{DURATION}[1]", "number of hours"),
+        ({"storage.power_kw": [1, -5]}, "sweep.storage.power_kw[1]", "not -5"),
+    ],
+)
+def test_a_faulty_sweep_is_refused_by_its_field(vary, field, words):
+    with pytest.raises(InvalidInput, match=words) as refusal:
+        sweep(small(), vary)
+    assert refusal.value.errors[0].field == field
+
+
+def test_members_that_share_long_lists_at_any_depth_come_out_as_each_would_alone():
+    reserve = {"name": "a", "direction": "up", "backing_hours": 1, "price_per_kw_hour": list(range(120))}
+    base = small(site={"load_kw": [2, 1] * 60}, reserves=[reserve]) | {"market": {"price": [1, 2] * 60}}
+    vary = {"reserves[0].max_kw": [1, 2], "site.max_import_mw": [5, 6], "market.import_fee_per_mwh": [0, 1]}
+    resolver, lists = Resolver({}), []
+    for member in BatchRequest(base=base, sweep=vary).members():
+        request, horizon = resolver.check(member.data)
+        assert stored_form(request, horizon) == stored_form(*Resolver({}).check(member.data))
+        lists += [request.reserves[0].price_per_mw_hour, request.site.load_mw, request.market.price]
+    assert len(set(map(id, lists))) == 3
+
+
+def test_a_size_is_chosen_from_a_site_and_its_costs():
+    base, vary = size_sweep(HOUSE | {"investment": {"cost_per_kwh": 3000, "cost_per_kw": 100}}, {})
+    assert vary["storage.power_kw"] == [0.5, 1, 2, 4, 6, 10]
+    table = sweep(base, vary, cores=1)
+    best = best_design(table, list(vary))
+    assert (best.figure, best.value) == ("npv", table["npv"].max())
+    assert best.design == {"storage.power_kw": 10, DURATION: 1}
+    assert f"pays back in {table['payback_years'][best.row]:.1f} years" in best.sentence
+
+
+def test_every_size_holds_the_energy_that_the_request_keeps_in_store():
+    base, vary = size_sweep(HOUSE | {"storage": {"min_energy_kwh": 7}, "investment": {}}, {})
+    assert min(vary["storage.power_kw"]) * min(vary[DURATION]) >= 7
+    assert base["storage"] == {"min_energy_kwh": 7}
+
+
+def test_the_best_design_says_when_it_lies_on_the_edge():
+    axes = {"storage.power_mw": [1, 1, 1], DURATION: [1, 2, 4]}
+    table = Table(axes | {"profit": [5.0, 8, 9], "npv": [1.0, 3, None], "payback_years": [5.6, 7.6, None]})
+    best = best_design(table, list(axes))
+    assert best.sentence == "The best design by NPV is 1 MW / 2 MWh (2 h): 3.00, and it pays back in 7.6 years."
+    assert (best.edges, best.warning) == ({}, None)
+    assert best_design(table, list(axes), "profit").edges == {DURATION: "largest"}
+    assert "smallest duration" in best_design(table, list(axes), "payback_years").warning
+    assert best_design(table, list(axes), "irr") is None
+
+
+SCRIPT = """
+import time
+import ess_dispatch
+from ess_dispatch.sweeps import pool
+
+print("ran")
+solve, here = pool._solve, []
+def slowly(*arguments):  # the caller's first design lasts until the helper has done the rest
+    here.append(1)
+    work = next(each._target.__self__ for each in pool.threading.enumerate() if each.daemon)
+    while len(work.outcomes) < 5:
+        time.sleep(0.02)
+    return solve(*arguments)
+pool._solve = slowly
+base = {"storage": {"power_mw": 9, "round_trip_efficiency": 1}, "market": {"price": [10, 50]}}
+print(ess_dispatch.sweep(base, {"storage.capacity_mwh": range(1, 7)}, cores=2).to_dict()["profit"], len(here))
+"""
+
+
+def test_a_script_with_no_main_guard_runs_once_and_shares_the_work(tmp_path):
+    (tmp_path / "study.py").write_text(SCRIPT)
+    ended = subprocess.run([sys.executable, "study.py"], cwd=tmp_path, capture_output=True, text=True, timeout=120)
+    assert (ended.stdout, ended.stderr) == ("ran\n[40.0, 80.0, 120.0, 160.0, 200.0, 240.0] 1\n", "")
+
+
+def test_dir_lists_the_public_names():
+    assert set(dir(ess_dispatch)) == {*ess_dispatch.__all__, "__version__"}
