@@ -1,13 +1,14 @@
 """What a solve gives back."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from html import escape
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 from pydantic import BaseModel, Field, PrivateAttr
 
 from ess_dispatch.errors import invalid
 from ess_dispatch.table import Table
+from ess_dispatch.table.about import About, about_run
 
 StageName = Literal["lp", "partial_mip", "full_mip", "recovered"]
 
@@ -200,19 +201,30 @@ class Solution(Result):
     """A result together with its tables."""
 
     _schedule: Table = PrivateAttr()
-    _diagnostics: dict[str, Table] = PrivateAttr()
+    # Few callers look at the diagnostics or save a workbook, so both are made when they are first asked for.
+    _diagnostics: dict[str, Table | Callable[[], Table]] = PrivateAttr()
+    _request: Callable[[], dict[str, Any]] | None = PrivateAttr(None)
+    _about: About | None = PrivateAttr(None)
 
-    def _with_tables(self, schedule: Table, diagnostics: Mapping[str, Table]) -> Self:
+    def _with_tables(self, schedule: Table, diagnostics: Mapping[str, Table | Callable[[], Table]]) -> Self:
         self._schedule, self._diagnostics = schedule, dict(diagnostics)
         return self
+
+    def _described(self, table: Table) -> Table:
+        """`table` with the market's clock and currency, and the summary that a workbook has."""
+        if self._request and not self._about:
+            self._about = about_run(self._request(), self)
+        return table._described(self._about) if self._about else table
 
     @property
     def schedule(self) -> Table:
         """A row a period: prices, both powers, the stored energy at its end, and its profit."""
-        return self._schedule
+        return self._described(self._schedule)
 
     def diagnostics(self, stage: StageName = "lp") -> Table:
         """A row a period for one stage: κ, the powers, z and z̄, and the case of the paper's Table I."""
         if stage not in self._diagnostics:
             raise invalid("stage", f"{stage} did not run; the stages are {', '.join(self._diagnostics)}")
-        return self._diagnostics[stage]
+        found = self._diagnostics[stage]
+        table = self._diagnostics[stage] = found if isinstance(found, Table) else found()
+        return self._described(table)

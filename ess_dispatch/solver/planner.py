@@ -5,6 +5,8 @@ from functools import cache
 from importlib.metadata import version
 from typing import Any
 
+import numpy as np
+
 from ess_dispatch import __version__
 from ess_dispatch.schema.request import Solver
 from ess_dispatch.solver.method.engine import OutOfTime
@@ -54,8 +56,8 @@ def _engine_for(solver: Solver, problem: Problem) -> Callable[[Problem], Any]:
         from ess_dispatch.solver.coupled.reserves import ReserveEngine
 
         return ReserveEngine
-    warm_up()
-    if problem.cycle_limits or problem.peak_charges:
+    warm_up(coupled := bool(problem.cycle_limits or problem.peak_charges))
+    if coupled:
         from ess_dispatch.solver.coupled.engine import CoupledEngine
 
         return CoupledEngine
@@ -65,11 +67,13 @@ def _engine_for(solver: Solver, problem: Problem) -> Callable[[Problem], Any]:
 
 
 @cache
-def warm_up() -> None:
+def warm_up(coupled: bool = False) -> None:
     """Load the dynamic programme's kernels, compiling them if need be, so that no job's time limit pays for that."""
     from ess_dispatch.solver.dp import engine
 
-    engine.warm_up()
+    engine.warm_up(coupled)
+    # Once glibc has freed a block this large, it keeps smaller ones for reuse. That spares each solve its page faults.
+    np.empty(8 * 2**20, np.uint8)
 
 
 _version = cache(version)

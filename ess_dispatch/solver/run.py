@@ -4,6 +4,7 @@ import os
 import time
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,7 @@ import numpy as np
 
 from ess_dispatch.errors import Infeasible
 from ess_dispatch.horizon.forecast import planned_horizon
-from ess_dispatch.horizon.resolve import Horizon, resolve
+from ess_dispatch.horizon.resolve import Horizon, resolve, stored_form
 from ess_dispatch.horizon.sources import Kind, local_series
 from ess_dispatch.horizon.windows import windows
 from ess_dispatch.schema.request import Backtest, JobRequest
@@ -59,7 +60,9 @@ def solve(request: Mapping[str, Any] | JobRequest) -> Solution:
     data, series = local_series(request, read)
     checked = validate(JobRequest, data)
     horizon = resolve(checked, series)
-    return run(checked, replace(horizon, warnings=(*warnings, *horizon.warnings)))
+    solution = run(checked, replace(horizon, warnings=(*warnings, *horizon.warnings)))
+    solution._request = partial(stored_form, checked, horizon)
+    return solution
 
 
 def run(request: JobRequest, horizon: Horizon, observer: Observer | None = None) -> Solution:

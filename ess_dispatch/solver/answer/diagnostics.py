@@ -20,30 +20,33 @@ CASES = (
 )
 
 
-def diagnose(problem: Problem, step: Step, objective: float) -> tuple[Stage, Table]:
-    dispatch = step.dispatch
+def stage_of(problem: Problem, step: Step, objective: float) -> Stage:
+    return Stage(
+        name=step.name,
+        objective=objective,
+        seconds=step.seconds,
+        binaries=int(np.count_nonzero(step.binary)),
+        scd_periods=int(np.count_nonzero(cycling(problem, step.dispatch) > 0)),
+        two_way_periods=int(np.count_nonzero(both_ways(problem, step.dispatch))),
+    )
+
+
+def diagnose(problem: Problem, step: Step) -> Table:
+    dispatch, negative = step.dispatch, problem.negative
     z, z_max = cycling(problem, dispatch), headroom(problem, dispatch)
-    scd, has_room = z > 0, (z_max > 0).view(np.int8)
-    case = np.where(problem.negative, 3 + has_room, np.where(problem.kappa == 0, 2 - has_room, 0))
+    has_room = (z_max > 0).view(np.int8)
+    case = negative * (3 + has_room) + ((problem.kappa == 0) & ~negative) * (2 - has_room)
     columns = {
         "charge_mw": dispatch.charge + 0.0,
         "discharge_mw": dispatch.discharge + 0.0,
         "energy_mwh": dispatch.energy + 0.0,
         "z_mw": z,
         "z_max_mw": z_max,
-        "scd": scd,
+        "scd": z > 0,
         "binary": step.binary,
-        "gap": np.where(problem.negative, np.maximum(-problem.kappa, 0.0) * z_max * problem.hours, 0.0),
+        "gap": np.maximum(-problem.kappa, 0.0) * z_max * problem.hours + 0.0,
         "case": pa.DictionaryArray.from_arrays(case, pa.array(CASES)),
     }
     if problem.site:
         columns |= {"import_mw": dispatch.imports + 0.0, "export_mw": dispatch.exports + 0.0}
-    stage = Stage(
-        name=step.name,
-        objective=objective,
-        seconds=step.seconds,
-        binaries=int(np.count_nonzero(step.binary)),
-        scd_periods=int(np.count_nonzero(scd)),
-        two_way_periods=int(np.count_nonzero(both_ways(problem, dispatch))),
-    )
-    return stage, Table(kappa_columns(problem) | columns)
+    return Table(kappa_columns(problem) | columns)

@@ -13,12 +13,12 @@ from ess_dispatch.schema.request import ROUNDING, JobRequest
 from ess_dispatch.solver.method.engine import Effort
 from ess_dispatch.solver.problem.build import discharge_limit, final_range
 from ess_dispatch.solver.problem.problem import Problem
-from ess_dispatch.solver.problem.reach import reachable, within_reach
+from ess_dispatch.solver.problem.reach import can_rest, reachable, within_reach
 
 
 def feasible(problem: Problem, request: JobRequest, horizon: Horizon) -> Problem:
     """`problem`, fit for an engine. Raises Infeasible if its power and energy limits cannot be met."""
-    lowest, highest = reachable(problem)
+    lowest, highest = (problem.idle_energy,) * 2 if can_rest(problem) else reachable(problem)
     rounding, words = ROUNDING * problem.capacity, _Words(problem, request, horizon)
     unmet = lowest > highest + rounding
     t = int(unmet.argmax()) if unmet.any() else len(problem)

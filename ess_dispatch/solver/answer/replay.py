@@ -47,10 +47,7 @@ def _battery_rules(storage: Storage, horizon: Horizon, schedule: Dispatch) -> Ru
     slack = ENERGY_TOLERANCE * storage.capacity_mwh
     charge_efficiency, discharge_efficiency = efficiencies(storage)
     taken = discharge * hours / discharge_efficiency
-    retention = np.exp(np.log1p(-storage.self_discharge_per_day) / 24 * hours)
-    # `carry` needs a finite cap. A schedule that reaches this one has already broken a rule below.
-    cap = np.full(len(hours), 2 * storage.capacity_mwh)
-    energy = carry(limits.initial_energy, retention, charge * hours * charge_efficiency - taken, cap)
+    energy = _stored(storage, hours, limits.initial_energy, charge * hours * charge_efficiency - taken)
     yield "the energy balance", np.abs(energy - schedule.energy) <= slack
     yield "storage.min_energy_mwh", energy >= limits.min_energy - slack
     yield "storage.max_energy_mwh", energy <= limits.max_energy + slack
@@ -61,6 +58,14 @@ def _battery_rules(storage: Storage, horizon: Horizon, schedule: Dispatch) -> Ru
     yield "storage.final_energy_mwh", ends_well
     for limit in cycle_limits(storage, horizon.timeline):
         yield f"storage.{limit.field}", (limit.used(taken) <= limit.budget_mwh + slack)[limit.group]
+
+
+def _stored(storage: Storage, hours: Floats, initial: float, changes: Floats) -> Floats:
+    if storage.self_discharge_per_day == 0:
+        return initial + np.cumsum(changes)
+    retention = np.exp(np.log1p(-storage.self_discharge_per_day) / 24 * hours)
+    # `carry` needs a finite cap. A schedule that reaches this one has already broken a limit.
+    return carry(initial, retention, changes, np.full(len(hours), 2 * storage.capacity_mwh))
 
 
 def _power_slack(storage: Storage, horizon: Horizon) -> float:

@@ -1,9 +1,11 @@
 """Tell an observer how a job is going, and keep each stage's figures for the result."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Protocol
 
 from ess_dispatch.schema.result import Stage
-from ess_dispatch.solver.answer.diagnostics import diagnose
+from ess_dispatch.solver.answer.diagnostics import diagnose, stage_of
 from ess_dispatch.solver.method.proof import cost
 from ess_dispatch.solver.method.two_stage import Step
 from ess_dispatch.solver.problem.problem import Problem
@@ -38,7 +40,7 @@ class Report:
         self._settled, self._planned, self._observer = settled, planned, observer
         self._stage, self._share = "", 0.0
         self.stages: list[Stage] = []
-        self.diagnostics: dict[str, Table] = {}
+        self.diagnostics: dict[str, Table | Callable[[], Table]] = {}
 
     def progress(self, stage: str, share_of_stage: float) -> None:
         share = max(self._share, share_of_job(stage, share_of_stage))
@@ -47,10 +49,11 @@ class Report:
             self._observer.progress(stage, share)
 
     def step(self, step: Step) -> None:
-        stage, table = diagnose(self._planned, step, cost(self._settled, step.dispatch))
+        stage = stage_of(self._planned, step, cost(self._settled, step.dispatch))
         self.stages.append(stage)
-        self.diagnostics[stage.name] = table
+        self.diagnostics[stage.name] = partial(diagnose, self._planned, step)
         if self._observer:
+            table = self.diagnostics[stage.name] = diagnose(self._planned, step)
             self._observer.stage_done(stage, table)
 
 

@@ -57,8 +57,8 @@ def search_peaks(problem: Problem, site: Site, tolls: Mapping[str, Floats], sear
             return  # what is left of the gap is not the peaks' doing
         widest = np.arange(len(price)) == spread.argmax()
         middle = (box.low + box.high) / 2
-        for ends in ((box.low, np.where(widest, middle, box.high)), (np.where(widest, middle, box.low), box.high)):
-            heapq.heappush(boxes, _Box(max(box.bound, _bound(tolled, *ends, search) + constant), *ends))
+        for low, high in ((box.low, np.where(widest, middle, box.high)), (np.where(widest, middle, box.low), box.high)):
+            heapq.heappush(boxes, _Box(max(box.bound, _bound(tolled, low, high, search) + constant), low, high))
         search.offer(None, min(boxes[0].bound, search.proof.objective))
         if search.is_over:
             return

@@ -25,7 +25,7 @@ _EDITION = hashlib.sha256(_SOURCES).hexdigest()[:8]
 
 def helper(function: Function) -> Function:
     """Lets kernels call `function`, which is compiled and cached as a part of them."""
-    return cast(Function, cast(Any, register_jitable)(**_OPTIONS)(function))
+    return cast(Function, cast(Any, register_jitable)(forceinline=True, **_OPTIONS)(function))
 
 
 def kernel(function: Function) -> Function:

@@ -117,12 +117,12 @@ def _part_of(effort: Effort, done: float, share: float) -> Effort:
     return replace(effort, progress=lambda part: effort.progress(done + share * part))
 
 
-def warm_up() -> None:
-    """Compiles every kernel, or loads it from the cache, by solving two periods."""
+def warm_up(coupled: bool = True) -> None:
+    """Compiles the kernels, or loads them from the cache, by solving two periods. Only `coupled` problems need all."""
     one = np.ones(2)
-    site = Site(*[one] * 12)
-    engine = DpEngine(Problem(one, one, one, one, one, 0 * one, one, one, 1.0, 1.0, 1.0, 0.0, site=site))
+    engine = DpEngine(Problem(one, one, one, one, one, 0 * one, one, one, 1.0, 1.0, 1.0, 0.0, site=Site(*[one] * 12)))
     effort = Effort(mip_gap=0.0, deadline=math.inf)
     engine.solve_exact(engine.solve_relaxed(effort).dispatch, effort)
-    engine.period_floors(engine.energy_prices())
-    engine.supplies(np.arange(2))
+    if coupled:
+        engine.period_floors(engine.energy_prices())
+        engine.supplies(np.arange(2))

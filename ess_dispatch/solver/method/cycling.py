@@ -19,7 +19,7 @@ DUST = 1e-13
 def cycling(problem: Problem, dispatch: Dispatch) -> Floats:
     """z_t = min(p^ch, p^dc / η), in MW."""
     z = np.minimum(dispatch.charge, dispatch.discharge / problem.efficiency)
-    return np.where(z > CYCLING_TOLERANCE * problem.idle_headroom, z, 0.0)
+    return _above(z, CYCLING_TOLERANCE * problem.idle_headroom)
 
 
 def both_ways(problem: Problem, dispatch: Dispatch) -> Bools:
@@ -40,7 +40,7 @@ def headroom(problem: Problem, dispatch: Dispatch) -> Floats:
     net = dispatch.charge - dispatch.discharge / problem.efficiency
     limit = np.where(net > 0, problem.max_charge, problem.max_discharge / problem.efficiency)
     spare = 1 - np.divide(np.abs(net), limit, out=np.ones(len(net)), where=limit > 0)
-    return np.where(spare > CYCLING_TOLERANCE, spare * problem.idle_headroom, 0.0)
+    return _above(spare, CYCLING_TOLERANCE) * problem.idle_headroom
 
 
 def recover(problem: Problem, dispatch: Dispatch) -> Dispatch:
@@ -50,7 +50,7 @@ def recover(problem: Problem, dispatch: Dispatch) -> Dispatch:
     """
     dust = DUST * min(problem.energy_unit, problem.capacity) / problem.hours
     charge = dispatch.charge - dispatch.discharge / problem.efficiency
-    discharge = np.where(charge < 0, dispatch.discharge - dispatch.charge * problem.efficiency, 0.0)
+    discharge = (dispatch.discharge - dispatch.charge * problem.efficiency) * (charge < 0)
     recovered = replace(
         dispatch,
         charge=_tidy(charge, problem.max_charge, dust),
@@ -108,4 +108,9 @@ def keeps_budgets(problem: Problem, dispatch: Dispatch) -> bool:
 
 
 def _tidy(power: Floats, limit: Floats, dust: Floats) -> Floats:
-    return np.where(power <= dust, 0.0, np.where(power >= limit - dust, limit + 0.0, power))
+    return np.maximum(np.minimum(power, limit), limit * (power >= limit - dust)) * (power > dust) + 0.0
+
+
+def _above(values: Floats, least: Floats | float) -> Floats:
+    """`values` where they pass `least`, and 0 elsewhere. `np.where` takes several times as long."""
+    return values * (values > least) + 0.0

@@ -6,7 +6,7 @@ from ess_dispatch.arrays import Floats
 from ess_dispatch.solver.method.cycling import keeps_budgets, one_flow, with_flows
 from ess_dispatch.solver.method.engine import Dispatch
 from ess_dispatch.solver.problem.problem import Problem
-from ess_dispatch.solver.problem.reach import corridor
+from ess_dispatch.solver.problem.reach import can_rest, corridor
 
 
 def resting(problem: Problem) -> Dispatch | None:
@@ -14,6 +14,8 @@ def resting(problem: Problem) -> Dispatch | None:
 
     What a limit forces out of the store goes as late as it can, or else spread evenly over what the budgets allow.
     """
+    if can_rest(problem):
+        return with_flows(problem, *np.zeros((2, len(problem))), problem.idle_energy)
     for max_fall in (problem.max_fall, _paced(problem)):
         change, energy = _least_moves(problem, *corridor(problem, max_fall))
         dispatch = with_flows(problem, *one_flow(problem, change), energy)
@@ -39,9 +41,6 @@ def _paced(problem: Problem) -> Floats:
 
 def _least_moves(problem: Problem, floor: Floats, ceiling: Floats) -> tuple[Floats, Floats]:
     """Each period's Δe and energy, if it goes no further than to the nearest energy between `floor` and `ceiling`."""
-    idle = problem.idle_energy
-    if ((floor <= idle) & (idle <= ceiling) & (problem.max_fall >= 0) & (problem.max_rise >= 0)).all():
-        return np.zeros(len(problem)), idle
     columns = (problem.retention, floor, ceiling, problem.max_fall, problem.max_rise)
     changes, energies, energy = [], [], problem.initial_energy
     for retention, least, most, fall, rise in zip(*(column.tolist() for column in columns), strict=True):

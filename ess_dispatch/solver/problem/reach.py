@@ -39,6 +39,12 @@ def reachable(problem: Problem, max_fall: Floats | None = None) -> tuple[Floats,
     return lowest, carry(problem.initial_energy, problem.retention, problem.max_rise, problem.max_energy)
 
 
+def can_rest(problem: Problem) -> bool:
+    """Whether doing nothing keeps every limit, which is far quicker to tell than what can be reached."""
+    idle, (least, most) = problem.idle_energy, problem.net_range
+    return bool(((problem.min_energy <= idle) & (idle <= problem.max_energy) & (least <= 0) & (most >= 0)).all())
+
+
 def within_reach(problem: Problem, lowest: Floats, highest: Floats) -> Problem:
     """`problem` with the limits that only rounding keeps out of reach moved to where they can be met."""
     if (lowest <= highest).all():
