@@ -83,7 +83,7 @@ def test_the_german_year_at_two_cycles_a_day_is_proven_by_both_engines_together(
 
 
 @needs_shared
-@pytest.mark.parametrize("name", [*SITE_YEARS, "germany_fcr_only"])
+@pytest.mark.parametrize("name", [*SITE_YEARS, "germany"])
 def test_a_real_year_on_a_site_or_with_reserves_is_right_and_proven(name):
     years = Years(SHARED)
     solution, expected = solve(years.request(name)), years.case(name)["expect"]

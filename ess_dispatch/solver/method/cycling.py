@@ -108,7 +108,8 @@ def keeps_budgets(problem: Problem, dispatch: Dispatch) -> bool:
 
 
 def _tidy(power: Floats, limit: Floats, dust: Floats) -> Floats:
-    return np.maximum(np.minimum(power, limit), limit * (power >= limit - dust)) * (power > dust) + 0.0
+    tidy: Floats = np.maximum(np.minimum(power, limit), limit * (power >= limit - dust)) * (power > dust) + 0.0
+    return tidy
 
 
 def _above(values: Floats, least: Floats | float) -> Floats:

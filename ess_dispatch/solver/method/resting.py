@@ -15,7 +15,7 @@ def resting(problem: Problem) -> Dispatch | None:
     What a limit forces out of the store goes as late as it can, or else spread evenly over what the budgets allow.
     """
     if can_rest(problem):
-        return with_flows(problem, *np.zeros((2, len(problem))), problem.idle_energy)
+        return with_flows(problem, np.zeros(len(problem)), np.zeros(len(problem)), problem.idle_energy)
     for max_fall in (problem.max_fall, _paced(problem)):
         change, energy = _least_moves(problem, *corridor(problem, max_fall))
         dispatch = with_flows(problem, *one_flow(problem, change), energy)

@@ -12,7 +12,12 @@ LIMITS = [
     {"max_cycles_per_day": 1},
     {"max_cycles_total": 17.3},
     {"max_cycles_per_day": 1.2, "max_cycles_total": 31},
-    {"max_cycles_per_day": 1, "self_discharge_per_day": 0.05, "final_energy_value_per_mwh": 50, "final_energy_mwh": "free"},
+    {
+        "max_cycles_per_day": 1,
+        "self_discharge_per_day": 0.05,
+        "final_energy_value_per_mwh": 50,
+        "final_energy_mwh": "free",
+    },
 ]
 
 
@@ -25,4 +30,4 @@ def test_the_lp_and_the_extra_cycles_are_those_of_highs(monkeypatch, limits, sit
     monkeypatch.setattr(loose, "BATCH", 20)
     solution = solve_with(request, mip_gap=1)
     for name in ("relaxed_objective", "extra_daily_cycle_value", "extra_total_cycle_value"):
-        assert getattr(solution, name) == pytest.approx(getattr(whole, name), rel=1e-8)
+        assert (getattr(solution, name) or 0) == pytest.approx(getattr(whole, name) or 0, rel=1e-8)

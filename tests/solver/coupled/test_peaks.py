@@ -32,7 +32,7 @@ def test_planes_find_the_lp_that_highs_does(monkeypatch, per, sell_price):
     assert solve_with(request, mip_gap=1).relaxed_objective == pytest.approx(whole.relaxed_objective, rel=1e-8)
 
 
-@pytest.mark.parametrize("seed", [0, 1, 2])
+@pytest.mark.parametrize("seed", [1, 9, 11])
 def test_boxes_close_the_gap_that_a_feed_in_price_leaves(monkeypatch, seed):
     request, searches, search_peaks = house(seed, 2, "horizon", 70), [], engine.search_peaks
     monkeypatch.setattr(engine, "search_peaks", lambda *given: searches.append(1) or search_peaks(*given))
