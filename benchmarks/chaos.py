@@ -19,7 +19,7 @@ from tests.samples import SUMMER
 from tests.stack import Stack, family, free_port, kill, named, solvers
 
 TARGETS = ("solver", "pool process", "worker", "broker", "api", "everything")
-_DESIGNS = 10
+_DESIGNS = 12
 
 
 @dataclass
@@ -95,8 +95,20 @@ def run_chaos(stack: Stack, jobs: int, pause_s: float, seed: int, most_kills: fl
 
 
 def _request(design: int) -> dict[str, Any]:
-    prices = synthetic_prices(days=120, start=SUMMER, seed=design).price
-    return {"storage": {"capacity_mwh": 1 + design, "power_mw": 1}, "market": {"price": prices.tolist()}}
+    """Half of the designs trade. The others are sites, with and without peak charges, and reserves."""
+    kind = ("trading", "site", "trading", "peaks", "trading", "reserves")[design % 6]
+    prices = synthetic_prices(days=120 if kind in ("trading", "site") else 5, start=SUMMER, seed=design).price
+    request: dict[str, Any] = {
+        "storage": {"capacity_mwh": 1 + design, "power_mw": 1},
+        "market": {"price": prices.tolist()},
+    }
+    if kind in ("site", "peaks"):
+        load = [1500 + 900 * math.sin(hour * math.tau / 24) for hour in range(len(prices))]
+        peaks = [{"price_per_kw": 2}] if kind == "peaks" else []
+        request |= {"site": {"load_kw": load, "peak_charges": peaks}, "investment": {"cost_per_kwh": 250}}
+    if kind == "reserves":
+        request["reserves"] = [{"name": "up", "direction": "up", "backing_hours": 1, "price_per_mw_hour": 8}]
+    return request
 
 
 def _active(stack: Stack) -> int:

@@ -2,7 +2,6 @@
 
 import functools
 import hashlib
-import io
 import json
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -28,6 +27,8 @@ from ess_dispatch.table import Table, from_parquet
 LONGEST_INLINE_LIST = 100
 # These follow from the request. Stored again with every job of a sweep, they would be most of its size.
 INPUT_COLUMNS = ("period", "start", "hours", "buy_price", "sell_price", "load_mw", "kappa")
+# Arrow's default is 1,024, and each write has a cost of its own.
+_ROWS_A_WRITE = 65_536
 
 
 @dataclass(frozen=True)
@@ -55,9 +56,11 @@ def unpack_solved(parquet: bytes, inputs: Mapping[str, Any]) -> Table:
 
 
 def _parquet(table: pa.Table) -> bytes:
-    sink = io.BytesIO()
-    pyarrow.parquet.write_table(table, sink, compression="zstd", use_dictionary=["case"], write_statistics=False)
-    return sink.getvalue()
+    sink = pa.BufferOutputStream()
+    options = {"use_dictionary": ["case"], "write_statistics": False, "write_batch_size": _ROWS_A_WRITE}
+    pyarrow.parquet.write_table(table, sink, compression="zstd", **options)
+    packed: bytes = sink.getvalue().to_pybytes()
+    return packed
 
 
 @dataclass(frozen=True)

@@ -78,6 +78,20 @@ def test_an_owner_sees_and_touches_nothing_of_anothers(keyed):
         keyed.stack.client(keyed.north).job(own)
 
 
+@pytest.mark.parametrize(
+    "sections",
+    [
+        lambda theirs: {"site": {"generation_premium_per_mwh": {"series": theirs, "scale": 2}}},
+        lambda theirs: {"site": {"peak_charges": [{"price_per_kw": 1, "during": theirs}]}},
+        lambda theirs: {"reserves": [{"preset": "ercot_rrs", "price_per_kw_hour": theirs}]},
+        lambda theirs: {"storage": {"capacity_kwh": 1, "power_kw": theirs}},
+    ],
+)
+def test_no_field_reaches_another_owners_series(keyed, sections):
+    with pytest.raises(InvalidInput, match="no stored series"):
+        keyed.stack.client(keyed.south).submit(small() | sections(keyed.series))
+
+
 def test_a_revoked_key_stops_working_at_once(keyed):
     key_id, secret = make_key(keyed.stack, "west")
     client = keyed.stack.client(secret)

@@ -28,6 +28,19 @@ def test_the_small_cases(service):
     check(service, json.loads((ROOT / "tests/cases/small.json").read_text()))
 
 
+@pytest.mark.parametrize("name", ["site", "reserves"])
+def test_the_small_cases_of_sites_and_reserves(service, name):
+    cases, client = json.loads((ROOT / f"tests/cases/{name}.json").read_text()), service.client()
+    batch = client.wait(client.submit_batch(case["request"] for case in cases))
+    for case, job in zip(cases, client.jobs(batch_id=batch, sort="created_at"), strict=True):
+        expected = case["expect"]
+        assert (job.error and job.error.code) == expected.get("error"), case["name"]
+        if job.result:
+            assert job.result.objective == pytest.approx(expected["objective"], rel=2e-6, abs=1e-6), case["name"]
+        if job.result and "baseline_cost" in expected:
+            assert job.result.site.baseline_cost == pytest.approx(expected["baseline_cost"], abs=1e-6), case["name"]
+
+
 @needs_shared
 def test_other_tools_cases(service):
     check(service, json.loads((SHARED / "cases/peers.json").read_text()))

@@ -36,7 +36,7 @@ def run(service, folder, *command):
 
 
 @pytest.mark.skipif(not shutil.which("curl"), reason="curl is not installed")
-@pytest.mark.parametrize("page", ["README", "tutorial", "api"])
+@pytest.mark.parametrize("page", ["README", "tutorial", "api", "command"])
 @pytest.mark.one_database
 def test_the_shell_examples_run_and_print_what_is_shown(service, tmp_path, page):
     script = "\n".join(blocks(page, "sh")).replace("http://127.0.0.1:8000", service.url)
@@ -46,7 +46,7 @@ def test_the_shell_examples_run_and_print_what_is_shown(service, tmp_path, page)
         assert re.sub(r" +\d\.\d{3}$", "", line) in printed  # but for the seconds
 
 
-@pytest.mark.parametrize("page", ["tutorial", "api"])
+@pytest.mark.parametrize("page", ["tutorial", "python"])
 @pytest.mark.one_database
 def test_the_python_examples_run(service, tmp_path, page):
     script = "\n".join(blocks(page, "python"))
@@ -101,7 +101,7 @@ def test_every_route_and_metric_is_listed(service):
 
 
 def test_every_command_and_public_name_is_listed():
-    words = {word for text in quoted("api") for word in re.findall(r"\w+", text)}
+    words = {word for text in quoted("python") | quoted("command") for word in re.findall(r"[\w-]+", text)}
     methods = {name for name in vars(ess_dispatch.Client) if not name.startswith("_")}
     assert {*typer.main.get_command(app).commands, *ess_dispatch.__all__, *methods} - words == set()
 

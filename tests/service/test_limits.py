@@ -1,9 +1,11 @@
 import resource
 from concurrent.futures import ThreadPoolExecutor, as_completed
 
+import pandas as pd
 import psutil
 import pytest
 
+from ess_dispatch import InvalidInput
 from tests.samples import small
 from tests.stack import Stack, named
 
@@ -97,3 +99,12 @@ def test_a_full_disk_is_a_503_and_stores_no_half_job(tmp_path):
         assert stack.sql("SELECT (SELECT count(*) FROM jobs) + (SELECT count(*) FROM batches)") == [(0,)]
         server.rlimit(resource.RLIMIT_FSIZE, (resource.RLIM_INFINITY, resource.RLIM_INFINITY))
         assert http.post("/v1/batches", json=batch).json()["total"] == 3000
+
+
+def test_periods_are_counted_after_a_series_has_split_them(limited):
+    client, index = limited.client(), pd.date_range("2025-01-01", periods=10, freq="12min", tz="UTC")
+    market = {"price": [1] * 8, "step_minutes": 15, "start": "2025-01-01"}
+    with pytest.raises(InvalidInput, match=r"site\.load_mw: has 16 periods; the limit is 10"):
+        client.submit(small(market=market, site={"load_mw": pd.Series(1.0, index)}))
+    with pytest.raises(InvalidInput, match=r"site\.load_kw: has 11 periods"):
+        client.submit(small(site={"load_kw": [None] * 11}))

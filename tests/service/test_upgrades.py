@@ -4,15 +4,17 @@ import json
 import socket
 import sqlite3
 from contextlib import closing
+from datetime import UTC, datetime
 from pathlib import Path
 
 import psycopg
 import pytest
 from sqlalchemy.exc import IntegrityError
 
+from ess_dispatch import InvalidInput
 from ess_dispatch.api.app import create_app
 from ess_dispatch.config.settings import Settings
-from ess_dispatch.models import copying, keys, lifecycle, submissions
+from ess_dispatch.models import copying, jobs, keys, lifecycle, removal, series, submissions
 from ess_dispatch.models.errors import DatabaseUnavailable
 from ess_dispatch.models.tables import REVISION
 from tests.samples import small
@@ -80,6 +82,39 @@ def test_all_that_the_release_stored_opens_whole_after_migrating(stack):
     stack.migrate()
     assert_opens_whole(stack, answers)
     assert stack.sql("SELECT kind FROM series") == [("price",)]
+
+
+def test_the_releases_jobs_keep_their_series_when_it_is_deleted_and_show_their_inputs(stack):
+    restore(stack)
+    stack.migrate()
+    store, ((series_id,),) = Store(stack.database()), stack.sql("SELECT id FROM series")
+    users = [
+        job for job, text in stack.sql("SELECT job_id, CAST(request AS text) FROM job_requests") if series_id in text
+    ]
+    stored = store(series.get_series, OWNER, series_id)
+    store(series.delete_series, OWNER, series_id)
+    assert users
+    for job_id in users:
+        request, horizon = store(jobs.get_request, OWNER, job_id).open()
+        inputs = store.job(job_id).inputs
+        assert (inputs.capacity_mwh, inputs.series) == (request.storage.capacity_mwh, {series_id: stored.name})
+        assert (inputs.start, inputs.end) == (horizon.timeline.start, horizon.timeline.end)
+
+
+def test_a_submission_that_loses_a_race_with_its_series_deletion_stores_nothing(stack):
+    restore(stack)
+    stack.migrate()
+    store, ((series_id,),) = Store(stack.database()), stack.sql("SELECT id FROM series")
+    late = submissions.NewJob(small(name=None, tags=[]), series=[series_id])
+    store(series.delete_series, OWNER, series_id)
+    job_id = store(submissions.add_job, OWNER, late, [], None)  # its data is still there
+    assert (job_id,) in stack.sql("SELECT job_id FROM job_series")
+    stack.sql("UPDATE jobs SET status = 'cancelled', finished_at = created_at")
+    removal.prune(store.database, datetime.max.replace(tzinfo=UTC))
+    with pytest.raises(InvalidInput, match="has just been deleted"):
+        submissions.add_batch(store.database, OWNER, submissions.NewBatch(None, [], [late]), None, 10)
+    for table in ("jobs", "batches", "series", "arrays"):
+        assert stack.sql(f"SELECT count(*) FROM {table}") == [(0,)]
 
 
 def test_the_jobs_that_the_release_queued_run_whatever_celery_settings_are_about(upgraded):
