@@ -7,6 +7,8 @@ from pathlib import Path
 
 from flask import Blueprint, Response, request
 
+from ess_dispatch.charts.colours import COLOURS
+
 pages = Blueprint("assets", __name__, static_folder="static", static_url_path="/static")
 
 
@@ -22,6 +24,16 @@ def plotly_script() -> Response:
     if request.accept_encodings["gzip"]:
         return Response(_packed_script(), headers=headers | {"Content-Encoding": "gzip"}, mimetype="text/javascript")
     return Response(_script(), headers=headers, mimetype="text/javascript")
+
+
+@pages.get("/static/colours.css")
+def chart_colours() -> Response:
+    light, dark = ("".join(f"--{name}: {pair[side]}; " for name, pair in COLOURS.items()) for side in (0, 1))
+    sheet = f":root {{ {light}}}\n@media (prefers-color-scheme: dark) {{ :root {{ {dark}}} }}\n"
+    response = Response(sheet, mimetype="text/css")
+    response.add_etag()
+    response.make_conditional(request)
+    return response
 
 
 def _script() -> bytes:

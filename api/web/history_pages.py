@@ -13,6 +13,7 @@ from ess_dispatch.api.web.form_fields import title_of
 from ess_dispatch.api.web.run_facts import Figure
 from ess_dispatch.api.web.run_form import flatten
 from ess_dispatch.api.web.typed import read_values
+from ess_dispatch.api.web.wording import month_title
 from ess_dispatch.errors import InvalidInput, invalid
 from ess_dispatch.models import history, members
 from ess_dispatch.models.history import JobFilter
@@ -100,7 +101,7 @@ def _figures(result: Result) -> dict[str, Figure]:
 
 
 def _months(result: Result) -> dict[str, Figure]:
-    return {each.month: Figure(run_facts.month_title(each.month), each.profit) for each in result.monthly_profit or ()}
+    return {each.month: Figure(month_title(each.month), each.profit) for each in result.monthly_profit or ()}
 
 
 def _side_by_side(sides: Iterable[Mapping[str, Cell]]) -> dict[str, tuple[Cell | None, Cell | None]]:

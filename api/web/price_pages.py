@@ -6,7 +6,7 @@ from ess_dispatch.api import actions
 from ess_dispatch.api.context import owner, service
 from ess_dispatch.api.web import queries
 from ess_dispatch.api.web.form_fields import READ_OPTIONS, SELECT_LABEL
-from ess_dispatch.api.web.timelines import View, timeline_reply
+from ess_dispatch.api.web.timelines import series_reply
 from ess_dispatch.errors import FieldError, InvalidInput, invalid
 from ess_dispatch.models import series
 from ess_dispatch.schema.reading import ReadOptions
@@ -38,7 +38,7 @@ def show_series(series_id: str) -> str:
 def series_chart(series_id: str) -> Response:
     with service().database.read() as connection:
         prices = series.get_prices(connection, owner(), series_id)
-    return timeline_reply(View.asked(), prices.timeline, {"price": prices.price}, currency=prices.currency)
+    return series_reply(prices)
 
 
 def _reading(stored: Series | None, given: dict[str, str], errors: list[FieldError]) -> str:

@@ -10,14 +10,26 @@ from flask import request
 from ess_dispatch.api.web.messages import in_page_words
 from ess_dispatch.clock import zone
 from ess_dispatch.schema.resources import Series
-from ess_dispatch.schema.verdict import STAGE_TITLES, count_of, money, verdict
+from ess_dispatch.schema.verdict import STAGE_TITLES, count_of, headline, money, plain_money, verdict
 
 NOTHING = "–"
 _STAGES = STAGE_TITLES | {"perfect_foresight": "Perfect foresight", "backtest": "Rolling plan"}
 
 
 def amount(value: float | None) -> str:
-    return NOTHING if value is None else money(value).replace("-", "−")
+    return NOTHING if value is None else plain_money(value).replace("-", "−")
+
+
+def objective(value: float) -> str:
+    return money(value).replace("-", "−")
+
+
+def percent(share: float | None) -> str:
+    return NOTHING if share is None else f"{number(100 * share, 1)}%"
+
+
+def month_title(month: str) -> str:
+    return f"{datetime.fromisoformat(f'{month}-01'):%b %Y}"
 
 
 def number(value: float | None, decimals: int = 2) -> str:
@@ -79,7 +91,7 @@ def link_with(**changes: object) -> str:
 FILTERS: dict[str, Callable[..., Any]] = {
     each.__name__: each
     for each in (
-        *(amount, number, duration, when, count_of),
-        *(zone_title, series_title, series_summary, stage_title, sentence, verdict),
+        *(amount, objective, percent, number, duration, when, month_title, count_of),
+        *(zone_title, series_title, series_summary, stage_title, sentence, verdict, headline),
     )
 }

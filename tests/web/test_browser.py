@@ -45,7 +45,7 @@ def test_two_swept_fields_make_a_heat_map_whose_cells_open_their_runs(page, serv
     expect(page.locator(".hovertext")).to_contain_text(MARKUP)
     page.mouse.click(cell["x"], cell["y"])
     expect(page).to_have_url(f"{service.url}/runs/{client.results(batch)['job_id'][-1]}")
-    expect(page.locator("#schedule .annotation-text").first).to_contain_text(f"{MARKUP}/MWh")
+    expect(page.locator("#schedule .legend").first).to_contain_text(f"{MARKUP}/MWh")
 
 
 def test_a_bad_file_says_what_is_wrong_and_is_mended_without_a_second_drop(page, service):
@@ -83,7 +83,7 @@ def test_two_runs_are_found_and_compared_by_keyboard_on_a_phone(page, service):
     for job in jobs:
         page.locator(f"[value={job.id}]").press("Space")
     page.get_by_role("button", name="Compare").press("Enter")
-    expect(page.get_by_role("row", name=re.compile("^Profit 40")).locator(".difference")).to_have_text("+15.0000")
+    expect(page.get_by_role("row", name=re.compile("^Profit 40")).locator(".difference")).to_have_text("+15.00")
     await_charts(page)
     assert fits_the_screen(page)
     for path in (jobs[0].links["page"], f"/?again={jobs[0].id}"):

@@ -12,7 +12,7 @@ const FIRST_MONDAY = 4 * DAY;
 // Each takes a Date whose UTC fields hold the market's clock.
 const timeOf = (local) => local.toISOString().slice(11, local.getUTCSeconds() ? 19 : 16);
 const dayOf = (local) => `${local.getUTCDate()} ${MONTHS[local.getUTCMonth()]}`;
-const dateOf = (local) => `${WEEKDAYS[local.getUTCDay()]} ${dayOf(local)} ${local.getUTCFullYear()}`;
+export const dateOf = (local) => `${WEEKDAYS[local.getUTCDay()]} ${dayOf(local)} ${local.getUTCFullYear()}`;
 
 export class Clock {
   // `offsets` lists, in order, each instant from which the clock has another offset, with that offset.

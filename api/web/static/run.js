@@ -1,6 +1,7 @@
 // A run's page, and two runs side by side. Charts that cover the same periods zoom together.
 
 import { follow } from "./live.js";
+import { drawRhythm } from "./rhythm.js";
 import { Timeline } from "./timeline.js";
 
 const live = document.querySelector("[data-live]");
@@ -17,7 +18,16 @@ function share(moved) {
 
 for (const month of document.querySelectorAll("[data-view]")) {
   const view = month.dataset.view.split(" ").map(Number);
-  month.addEventListener("click", () => timelines.forEach((timeline) => timeline.load(view)));
+  month.addEventListener("click", () => timelines[0].data && timelines[0].go(...view));
+}
+
+const rhythm = document.querySelector("#rhythm");
+if (rhythm) {
+  drawRhythm(rhythm, (midnight) => {
+    timelines[0].visit(midnight);
+    timelines[0].element.querySelector(".canvas").focus({ preventScroll: true });
+    document.querySelector("#schedule").scrollIntoView();
+  });
 }
 
 const stages = document.querySelectorAll("[data-stage-url]");

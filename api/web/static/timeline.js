@@ -1,13 +1,12 @@
 // Panels on one zoomable axis. Each view is fetched from the server, which thins it to what can be drawn.
 
 import { Clock, DAY } from "./clock.js";
-import { KINDS } from "./panels.js";
+import { axisName, onNewWidth, painted, stack } from "./panels.js";
 import { CONFIG, baseAxis, baseLayout, colour, figure, loadPlotly } from "./plotting.js";
 import { Readout } from "./readout.js";
 import { ask, pause } from "./requests.js";
 
-const MARGIN = { l: 44, r: 16, t: 24, b: 40 };
-const PANEL_GAP = 36;
+const MARGIN = { l: 44, r: 16, t: 0, b: 40 };
 const FEWEST_PERIODS = 4;
 const PERIODS_AROUND_A_MARK = 18;
 // On a touch screen, a drag must scroll the page.
@@ -20,9 +19,8 @@ export class Timeline {
     this.element = element;
     this.onView = onView;
     this.url = element.dataset.url;
-    this.kind = KINDS[element.dataset.kind];
     this.plot = element.querySelector(".plot");
-    this.readout = new Readout(element, this.kind.readings);
+    this.readout = new Readout(element);
   }
 
   // Draw a view, [since, until], or with none the whole horizon. Of loads that overlap, the last one wins.
@@ -41,8 +39,13 @@ export class Timeline {
       this.data = data;
       this.view = view ?? data.extent;
       this.clock = data.offsets && new Clock(data.offsets);
-      await Plotly.react(this.plot, ...this.drawing(), CONFIG);
-      if (first) this.listen();
+      this.element.style.setProperty("--panels", data.panels.length);
+      const draw = () => Plotly.react(this.plot, ...this.drawing(), CONFIG);
+      await draw();
+      if (first) {
+        this.listen();
+        onNewWidth(this.plot, draw);
+      }
       this.label();
     } catch (error) {
       console.warn(error);
@@ -56,6 +59,7 @@ export class Timeline {
     const [first, last] = this.data.extent;
     const width = Math.min(Math.max(until - since, FEWEST_PERIODS * this.data.shortest), last - first);
     const start = clamp((since + until - width) / 2, first, last - width);
+    this.back = undefined;
     this.load([start, start + width]);
     this.onView(this);
   }
@@ -64,23 +68,42 @@ export class Timeline {
     this.go(this.clock.startOfDay(midnight), this.clock.startOfDay(midnight + days * DAY));
   }
 
+  // Go to a day in such a way that one click leads back.
+  visit(midnight) {
+    const back = this.back ?? this.view;
+    this.goToDays(midnight, 1);
+    this.back = back;
+  }
+
   drawing() {
-    const panels = this.kind.panels.map((panel) => panel(this.data));
-    const gap = PANEL_GAP / (this.plot.clientHeight - MARGIN.t - MARGIN.b);
-    const height = (1 + gap) / panels.length - gap;
-    const layout = { ...baseLayout(), margin: MARGIN, hovermode: false, dragmode: DRAG, annotations: [] };
-    const traces = panels.flatMap((panel, place) => {
-      const [suffix, top] = [place ? place + 1 : "", 1 - place * (height + gap)];
-      const domain = [Math.max(top - height, 0), top];
-      layout[`yaxis${suffix}`] = { ...baseAxis(), domain, nticks: 6, ticklabelstandoff: 4, automargin: false, ...panel.axis };
-      const corner = { xref: "paper", yref: "paper", x: 0, y: top, xanchor: "left", yanchor: "bottom", yshift: 3 };
-      layout.annotations.push({ ...corner, text: panel.title, showarrow: false, font: { color: colour("ink") } });
-      return panel.traces.map((trace) => ({ ...trace, yaxis: `y${suffix}` }));
-    });
-    const anchor = `y${panels.length > 1 ? panels.length : ""}`;
+    const { panels, edges, marks } = this.data;
+    const axes = stack(this.plot.parentElement, panels, MARGIN);
+    const layout = { ...baseLayout(), ...axes, margin: MARGIN, hovermode: false, dragmode: DRAG };
+    const traces = panels.flatMap((panel, place) =>
+      panel.traces.map((trace) => ({ ...painted(trace), x: edges, yaxis: axisName("y", place) })),
+    );
+    const anchor = axisName("y", panels.length - 1);
+    if (marks) {
+      const highest = Math.max(...panels.at(-1).traces.flatMap((trace) => trace.y));
+      layout[axisName("yaxis", panels.length - 1)].range = [0, 1.08 * highest || 1];
+      traces.push(this.marksOn(traces.at(-1)));
+    }
     layout.xaxis = { ...baseAxis(), ...this.ticks(), anchor, type: "linear", range: [...this.view], fixedrange: false };
     Object.assign(layout.xaxis, { zeroline: false, tickangle: 0, ticks: "outside", tickcolor: colour("line") });
     return [traces, layout];
+  }
+
+  marksOn({ y, yaxis, line }) {
+    const { edges, marks } = this.data;
+    const marked = marks.flatMap((count, index) => (count ? [index] : []));
+    return {
+      x: marked.map((index) => (edges[index] + edges[index + 1]) / 2),
+      y: marked.map((index) => y[index]),
+      yaxis,
+      mode: "markers",
+      marker: { color: line.color, size: 6 },
+      cliponaxis: false,
+    };
   }
 
   ticks() {
@@ -103,12 +126,14 @@ export class Timeline {
       button.ariaPressed = String(Math.abs((this.view[1] - this.view[0]) / width - 1) < 0.05);
     }
     element.querySelector("[data-next-mark]")?.toggleAttribute("hidden", !data.next_mark);
+    const best = element.querySelector("[data-best-day]");
+    if (best) Object.assign(best, { hidden: last - first <= DAY, textContent: this.back ? "Back" : "Best day" });
     const date = element.querySelector("[type=date]");
     if (date && date !== document.activeElement) {
       const day = (instant) => this.clock.local(instant).toISOString().slice(0, 10);
       Object.assign(date, { min: day(first), max: day(last - 1), value: day(this.view[0]) });
     }
-    this.readout.clear();
+    this.readout.makeRoom(data, this.clock);
   }
 
   listen() {
@@ -123,6 +148,10 @@ export class Timeline {
     on("[data-next-mark]", "click", () => {
       const [since, until] = this.data.next_mark;
       this.go(since - PERIODS_AROUND_A_MARK * (until - since), until + PERIODS_AROUND_A_MARK * (until - since));
+    });
+    on("[data-best-day]", "click", () => {
+      if (this.back) this.go(...this.back);
+      else this.visit(this.clock.midnightBefore(this.data.best_day));
     });
     on("[type=date]", "change", ({ target }) => {
       if (target.value && target.validity.valid) this.goToDays(target.valueAsNumber, 1);

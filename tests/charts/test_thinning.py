@@ -1,16 +1,11 @@
-from datetime import UTC, datetime
-
 import numpy as np
 import pytest
 
-from ess_dispatch.api.web.thinning import MOST_BUCKETS, MOST_PERIODS, bucket_bounds, summarise
-from ess_dispatch.api.web.timelines import clock_offsets
-from ess_dispatch.series import Timeline
+from ess_dispatch.charts.thinning import MOST_BUCKETS, MOST_PERIODS, bucket_bounds, summarise
 
 YEAR = 105_120
 EDGES = np.arange(YEAR + 1.0)
 WIDTHS = [12, 72, 288]
-HOUR_MS = 3_600_000
 
 
 def test_a_spike_of_one_period_survives_in_either_direction():
@@ -47,13 +42,3 @@ def test_a_horizon_too_long_for_any_round_width_is_still_thinned():
 @pytest.mark.parametrize(("since", "until", "period"), [(-9, -5, 0), (2e5, 3e5, YEAR - 1), (70, 20, 70)])
 def test_a_view_of_nothing_gets_the_nearest_period(since, until, period):
     assert bucket_bounds(EDGES, since, until, WIDTHS).tolist() == [period, period + 1]
-
-
-def test_clock_changes_are_found_to_the_minute():
-    start = datetime(2024, 1, 1, tzinfo=UTC)
-    changes = clock_offsets(Timeline(np.full(8784, 60.0), start, "Europe/Berlin"))
-    assert [(datetime.fromtimestamp(ms / 1000, UTC), offset / HOUR_MS) for ms, offset in changes] == [
-        (start, 1),
-        (datetime(2024, 3, 31, 1, tzinfo=UTC), 2),
-        (datetime(2024, 10, 27, 1, tzinfo=UTC), 1),
-    ]

@@ -1,0 +1,81 @@
+"""What a run's money rests on, in a few lines."""
+
+import numpy as np
+
+from ess_dispatch.api.web.wording import exact
+from ess_dispatch.charts.panels import per_energy, price_units
+from ess_dispatch.horizon.values import Horizon, SiteValues
+from ess_dispatch.schema.request import JobRequest, Storage
+from ess_dispatch.schema.request.storage import DEFAULT_ROUND_TRIP, EnergyRange
+from ess_dispatch.schema.result import Result
+from ess_dispatch.schema.verdict import Units, what_plans_knew
+
+
+def assumptions(asked: JobRequest, horizon: Horizon, result: Result, units: Units) -> dict[str, str]:
+    quoted = price_units(result, units)
+
+    def price(per_mwh: float) -> str:
+        return f"{per_mwh / quoted.factor:,.6g} {per_energy(result.currency, quoted)}"
+
+    storage = asked.storage
+    wear = f"wear at {price(storage.wear_cost_per_mwh)}" if storage.wear_cost_per_mwh else "no cost of wear"
+    credit = storage.final_energy_value_per_mwh
+    start = horizon.storage.initial_energy
+    ends = f"It starts {_holding(start, storage, units)} and {_end_rule(storage, units)}."
+    lines = {
+        "Foresight": _foresight(asked, result),
+        "Battery": f"{100 * _round_trip(storage):.4g}% round trip, {wear}, {_cycle_limits(storage)}.",
+        "Start and end": ends + (f" What is left counts at {price(credit)}." if credit else ""),
+        "Site": _site_rules(horizon.site, units) if horizon.site else "",
+    }
+    return {topic: text for topic, text in lines.items() if text}
+
+
+def _foresight(asked: JobRequest, result: Result) -> str:
+    if not (backtest := asked.backtest):
+        known = "Prices, load and generation are" if result.site else "Prices are"
+        return f"{known} all known in advance, so this is the most that the battery could {'save' if result.site else 'earn'}."
+    kept = backtest.commit_hours or backtest.window_hours
+    return f"{what_plans_knew(result) or ''} It looked {backtest.window_hours:g} h ahead, and {kept:g} h of it were kept.".strip()
+
+
+def _round_trip(storage: Storage) -> float:
+    if storage.charge_efficiency and storage.discharge_efficiency:
+        return storage.charge_efficiency * storage.discharge_efficiency
+    return storage.round_trip_efficiency or DEFAULT_ROUND_TRIP
+
+
+def _cycle_limits(storage: Storage) -> str:
+    given = {"a day": storage.max_cycles_per_day, "in all": storage.max_cycles_total}
+    limits = [f"{exact(most)} cycle{'s' * (most != 1)} {per}" for per, most in given.items() if most is not None]
+    return f"at most {' and '.join(limits)}" if limits else "no cycle limit"
+
+
+def _holding(energy: float, storage: Storage, units: Units) -> str:
+    return "empty" if energy == 0 else "full" if energy == storage.capacity_mwh else f"with {units.energy(energy)}"
+
+
+def _end_rule(storage: Storage, units: Units) -> str:
+    rule = storage.final_energy_mwh
+    if isinstance(rule, EnergyRange):
+        given = {"at least": rule.min, "at most": rule.max}
+        if bounds := [f"{side} {units.energy(energy)}" for side, energy in given.items() if energy is not None]:
+            return f"must end with {' and '.join(bounds)}"
+    elif not isinstance(rule, str):
+        return f"must end {_holding(rule, storage, units)}"
+    return "must end as it started" if rule == "initial" else "may end at any level"
+
+
+def _site_rules(site: SiteValues, units: Units) -> str:
+    rules = []
+    for flow, limit in (("Imports", site.max_import), ("Exports", site.max_export)):
+        if limit.min() != limit.max():
+            rules.append(f"{flow} have a limit that varies.")
+        elif np.isfinite(limit[0]):
+            rules.append(f"{flow} are at most {units.power(limit[0])}." if limit[0] else f"{flow} are not allowed.")
+    switches = {
+        "Generation cannot be curtailed.": site.curtailable,
+        "The battery charges only from generation.": site.grid_charging,
+        "The battery does not export.": site.storage_export,
+    }
+    return " ".join(rules + [rule for rule, allowed in switches.items() if not allowed])

@@ -1,0 +1,100 @@
+"""A run's page, what can be done to the run there, and its downloads."""
+
+from dataclasses import replace
+from datetime import UTC, datetime
+from typing import Any, get_args
+
+from flask import Blueprint, Response, abort, redirect, render_template, request
+from pydantic_core import to_json
+from werkzeug.wrappers import Response as AnyResponse
+
+from ess_dispatch.api import actions
+from ess_dispatch.api.exchange import attachment, no_content
+from ess_dispatch.api.exports import TableQuery, _texts, export_of_job
+from ess_dispatch.api.web import queries, run_facts
+from ess_dispatch.api.web.run import tables
+from ess_dispatch.api.web.run.assumptions import assumptions
+from ess_dispatch.api.web.run_form import PRICES, flatten
+from ess_dispatch.charts.colours import reserve_colour
+from ess_dispatch.charts.rhythm import has_rhythm
+from ess_dispatch.horizon.values import Horizon
+from ess_dispatch.schema.request import JobRequest
+from ess_dispatch.schema.resources import Job
+from ess_dispatch.schema.result import Result, StageName
+from ess_dispatch.schema.verdict import Units, investment_verdict, reserve_ceiling, units_for
+from ess_dispatch.solver.answer.accounts import largest_power
+
+pages = Blueprint("runs", __name__)
+
+
+@pages.get("/runs/<job_id>")
+def show_run(job_id: str) -> Response | str:
+    job = actions.get_job(job_id)
+    if request.args.get("part") == "progress":
+        return no_content() if job.done else render_template("_run_progress.html", job=job, now=datetime.now(UTC))
+    return _page(job)
+
+
+@pages.post("/runs/<job_id>")
+def cancel_run(job_id: str) -> AnyResponse:
+    return redirect(actions.cancel_job(job_id).links["page"], 303)
+
+
+@pages.get("/runs/<job_id>/<name>.<any(csv, xlsx, parquet, json):form>")
+def download(job_id: str, name: str, form: Any) -> Response:
+    """`schedule` or a stage, in any format; `request` and `result` as JSON."""
+    job = actions.get_job(job_id)
+    if form == "json" and name in ("request", "result"):
+        body = to_json(actions.get_request(job_id) if name == "request" else job, indent=2)
+        response = Response(body, mimetype="application/json")
+    elif name in ("schedule", *get_args(StageName)):
+        table = actions.get_schedule(job_id) if name == "schedule" else actions.get_diagnostics(job_id, name)
+        small = units_for(largest_power(queries.stored_request(job_id).open()[1])).factor > 1
+        query = TableQuery(format=form, timezone="market", units="kw" if small and form == "xlsx" else None)
+        response = export_of_job(job_id, table, query, name)
+    else:
+        abort(404)
+    response.headers["Content-Disposition"] = attachment(f"{job.name or job.id} {name}", form)
+    return response
+
+
+def _page(job: Job, **more: Any) -> str:
+    stored = queries.stored_request(job.id)
+    asked, horizon = stored.open()
+    document, power = stored.whole(), largest_power(horizon)
+    series, units = queries.series_among(_texts(stored.document)), units_for(power)
+    prices = flatten(document).get(PRICES)
+    return render_template(
+        "run.html",
+        job=job,
+        result=job.result,
+        timeline=horizon.timeline,
+        now=datetime.now(UTC),
+        units=units,
+        inputs=run_facts.inputs(document, series, units),
+        battery=run_facts.battery_title(asked.storage.capacity_mwh, power),
+        series=series.get(prices) if isinstance(prices, str) else None,
+        **(_of_the_result(job.id, job.result, asked, horizon, units) if job.result else {}),
+        **more,
+    )
+
+
+def _of_the_result(job_id: str, result: Result, asked: JobRequest, horizon: Horizon, units: Units) -> dict[str, Any]:
+    sign, site = tables.headline_sign(result), result.site
+    of_the_profit = [replace(part, value=sign * (part.value or 0.0)) for part in run_facts.profit_parts(result)]
+    return {
+        "parts": run_facts.saving_parts(result) or of_the_profit,
+        "assumptions": assumptions(asked, horizon, result, units),
+        "pays": investment_verdict(result),
+        "ceiling": reserve_ceiling(result),
+        "figures": run_facts.figures(result, units),
+        "rhythm": has_rhythm(horizon.timeline),
+        "foresight": bool(result.backtest) and "perfect_foresight_profit" in actions.get_schedule(job_id),
+        "months": tables.month_bars(result),
+        "spans": tables.month_spans(horizon.timeline),
+        "before_and_after": site and tables.before_and_after(result, site, units),
+        "bill_parts": site and tables.bill_parts(site),
+        "peaks": site and site.peaks[: tables.MOST_PEAKS_SHOWN],
+        "reserve_colour": reserve_colour,
+        "tables": tables.paper_tables(job_id, result, asked, horizon),
+    }

@@ -1,0 +1,101 @@
+"""The tables of a run's page."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from ess_dispatch.api import actions
+from ess_dispatch.api.web.run_facts import energy_decimals
+from ess_dispatch.api.web.wording import amount, number, percent
+from ess_dispatch.charts.thinning import axis_edges
+from ess_dispatch.horizon.calendar import months
+from ess_dispatch.horizon.values import Horizon
+from ess_dispatch.schema.request import JobRequest
+from ess_dispatch.schema.result import Result, SiteResult
+from ess_dispatch.schema.verdict import Units
+from ess_dispatch.series import Timeline
+from ess_dispatch.solver.problem.build import as_planned, build_problem
+
+# Two days of hours, or one of half hours with a clock change.
+MOST_PERIODS_IN_TABLES = 50
+# Two years of a daily demand charge. The result's JSON has them all.
+MOST_PEAKS_SHOWN = 750
+_BILL_PARTS = {"energy": "Energy", "demand": "Demand", "fixed": "Fixed", "minimum": "Minimum"}
+
+
+@dataclass(frozen=True)
+class Bar:
+    """`left` and `width` place it, in percent."""
+
+    month: str
+    amount: float
+    left: float
+    width: float
+
+
+def month_spans(timeline: Timeline) -> dict[str, str]:
+    """Where each month lies on the charts' axis."""
+    firsts = months(timeline) if timeline.start else {}
+    edges = axis_edges(timeline)[[*firsts.values(), -1]].tolist()
+    return {month: f"{since} {until}" for month, since, until in zip(firsts, edges, edges[1:], strict=False)}
+
+
+def month_bars(result: Result) -> list[Bar]:
+    """The headline's figure by month."""
+    if result.site and result.site.monthly_storage_value:
+        amounts = {each.month: each.storage_value for each in result.site.monthly_storage_value}
+    else:
+        amounts = {each.month: headline_sign(result) * each.profit for each in result.monthly_profit or ()}
+    low, high = min([*amounts.values(), 0]), max([*amounts.values(), 0])
+    scale = 100 / ((high - low) or 1)
+    return [Bar(month, each, (min(each, 0) - low) * scale, abs(each) * scale) for month, each in amounts.items()]
+
+
+def headline_sign(result: Result) -> int:
+    """A site with no baseline leads with its cost, if it has one."""
+    return -1 if result.site and result.site.storage_value is None and result.profit < 0 else 1
+
+
+def before_and_after(result: Result, site: SiteResult, units: Units) -> list[tuple[str, str, str, str]]:
+    """A label, a unit, and the site's figure without the battery and with it. What neither has is left out."""
+
+    def energy(mwh: float | None) -> str:
+        return number(mwh and mwh * units.factor, energy_decimals(result, units))
+
+    rows = [
+        ("Imported", units.energy_unit, "imported_mwh", energy),
+        ("Exported", units.energy_unit, "exported_mwh", energy),
+        ("Curtailed", units.energy_unit, "curtailed_mwh", energy),
+        ("Self-consumption", "of generation", "self_consumption", percent),
+        ("Self-sufficiency", "of load", "self_sufficiency", percent),
+        ("Demand charges", result.currency or "", "demand_charges", amount),
+    ]
+    pairs = {name: (getattr(site, f"baseline_{name}"), getattr(site, name)) for _, _, name, _ in rows}
+    return [
+        (label, unit, write(pairs[name][0]), write(pairs[name][1]))
+        for label, unit, name, write in rows
+        if any(abs(each or 0) > 1e-9 for each in pairs[name])
+    ]
+
+
+def bill_parts(site: SiteResult) -> dict[str, str]:
+    """The columns of the bills, by field. A bill of one part needs only its total."""
+    bills = site.bills or []
+    parts = {
+        name: title
+        for name, title in _BILL_PARTS.items()
+        if any(getattr(bill, name) or getattr(bill, f"baseline_{name}") for bill in bills)
+    }
+    return (parts if len(parts) > 1 else {}) | {"total": "Total"}
+
+
+def paper_tables(job_id: str, result: Result, asked: JobRequest, horizon: Horizon) -> dict[str, list[dict[str, Any]]]:
+    """For a short run, each stage's rows as the paper prints them."""
+    if result.periods > MOST_PERIODS_IN_TABLES:
+        return {}
+    problem = build_problem(asked, as_planned(horizon))
+    costs = {"charge_cost": problem.charge_cost.tolist(), "discharge_cost": problem.discharge_cost.tolist()}
+    tables: dict[str, list[dict[str, Any]]] = {}
+    for stage in result.stages:
+        columns = actions.get_diagnostics(job_id, stage.name).to_dict() | costs
+        tables[stage.name] = [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+    return tables

@@ -1,0 +1,1 @@
+"""What the charts show, for the pages and for `Solution.plot()` alike. Only `figure` imports plotly."""
