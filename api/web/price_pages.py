@@ -37,8 +37,8 @@ def show_series(series_id: str) -> str:
 @pages.get("/prices/<series_id>/chart")
 def series_chart(series_id: str) -> Response:
     with service().database.read() as connection:
-        prices = series.get_prices(connection, owner(), series_id)
-    return series_reply(prices)
+        values = series.get_values(connection, owner(), series_id)
+    return series_reply(values)
 
 
 def _reading(stored: Series | None, given: dict[str, str], errors: list[FieldError]) -> str:

@@ -21,7 +21,7 @@ from ess_dispatch.table.units import facts_in_units
 MEGAWATTS = units_for(1)
 _LONGEST_LIST_SHOWN = 8
 # For every other field, nought is the same as leaving it out.
-_NOUGHT_COUNTS = re.compile(r"(^|\.)(max_\w+|power_mw|final_energy_mwh|mip_gap|discount_rate|(buy_|sell_)?price)$")
+_NOUGHT_COUNTS = re.compile(r"(^|\.)(max_\w+|power_.w|final_energy_.wh|mip_gap|discount_rate|(buy_|sell_)?price)$")
 _LISTS_OF_SECTIONS = {"reserves": "Reserve", "site.peak_charges": "Demand charge"}
 _UNIT = re.compile(r"(_per)?_[mk]w(h|_hour)?$")
 
@@ -94,21 +94,21 @@ def figures(result: Result, units: Units = MEGAWATTS) -> list[Figure]:
     money, quoted = result.currency or "", price_units(result, units)
 
     def price(label: str, per_mwh: float | None) -> Figure:
-        return Figure(
-            label, per_mwh and per_mwh / quoted.factor, per_energy(money, quoted), 2 + 2 * (quoted.factor > 1)
-        )
+        decimals = 4 if quoted.factor > 1 else 2
+        return Figure(label, per_mwh and per_mwh / quoted.factor, per_energy(money, quoted), decimals)
 
     def share(label: str, profit: float | None) -> Figure:
         return Figure(label, None if result.site or profit is None else profit / units.factor, money)
 
     found = [
-        Figure("Cycles", result.cycles, decimals=1),
         share(f"Profit per {units.power_unit}", result.profit_per_mw),
         share(f"Profit per {units.energy_unit} of capacity", result.profit_per_mwh),
         Figure("Charged", result.charged_mwh * units.factor, units.energy_unit, energy_decimals(result, units)),
         Figure("Discharged", result.discharged_mwh * units.factor, units.energy_unit, energy_decimals(result, units)),
         price("Average buy price", result.average_buy_price),
         price("Average sell price", result.average_sell_price),
+        Figure("Cycles", result.cycles, decimals=1),
+        Figure("Windows planned", result.backtest.windows if result.backtest else None, decimals=0),
         Figure("Value of one more cycle a day", result.extra_daily_cycle_value, "at the margin"),
         Figure("Value of one more cycle in all", result.extra_total_cycle_value, "at the margin"),
     ]
@@ -118,7 +118,6 @@ def figures(result: Result, units: Units = MEGAWATTS) -> list[Figure]:
         found[:0] = [
             Figure("Perfect foresight", backtest.perfect_foresight_profit + baseline, money),
             Figure("Share captured", captured, "%", 1),
-            Figure("Windows planned", backtest.windows, decimals=0),
         ]
     return [figure for figure in found if figure.value is not None]
 
@@ -139,7 +138,8 @@ def inputs(document: Mapping[str, Any], series: Mapping[str, Series], units: Uni
         elif path == "market.tariff":
             text = _tariff_title(value)
         else:
-            [(name, shown)] = facts_in_units({path: value}, "kw").items() if units.factor > 1 else [(path, value)]
+            small = units.factor > 1 and _UNIT.search(path)
+            [(name, shown)] = (facts_in_units({path: value}, "kw") if small else {path: value}).items()
             text, label = value_text(shown, series, path), label if name == path else label.replace("MW", "kW")
         found[path] = Input(label, text, hashlib.sha256(to_json(value)).digest())
     return found
@@ -151,8 +151,14 @@ def _rows(values: Mapping[str, Any]) -> Iterator[tuple[str, str, Any]]:
             for index, each in enumerate(value):
                 yield f"{path}[{index}]", f"{_LISTS_OF_SECTIONS[path]} {index + 1}", each
         elif path not in ("name", "tags"):
-            words = _words(path.rpartition(".")[2]) if title_of(path) == path else title_of(path)
-            yield path, words[0].upper() + words[1:], value
+            yield path, _label(path), value
+
+
+def _label(path: str) -> str:
+    in_megawatts = _UNIT.sub(lambda unit: unit[0].replace("kw", "mw"), path)
+    if (title := title_of(in_megawatts)) == in_megawatts:
+        title = _words(path.rpartition(".")[2])
+    return title[0].upper() + (title if path == in_megawatts else title.replace("MW", "kW"))[1:]
 
 
 def _says_nothing(path: str, value: Any) -> bool:

@@ -1,6 +1,6 @@
 """How the templates write numbers, times and links."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from datetime import datetime
 from typing import Any
 from urllib.parse import urlencode
@@ -16,8 +16,10 @@ NOTHING = "–"
 _STAGES = STAGE_TITLES | {"perfect_foresight": "Perfect foresight", "backtest": "Rolling plan"}
 
 
-def amount(value: float | None) -> str:
-    return NOTHING if value is None else plain_money(value).replace("-", "−")
+def amount(value: float | None, among: Iterable[float | None] = ()) -> str:
+    """Money. The largest of the amounts that it stands `among` decides on the cents, so that a column lines up."""
+    largest = max(abs(each or 0.0) for each in (value, *among))
+    return number(value, len(plain_money(largest).partition(".")[2]))
 
 
 def objective(value: float) -> str:

@@ -33,10 +33,10 @@ def assumptions(asked: JobRequest, horizon: Horizon, result: Result, units: Unit
 
 def _foresight(asked: JobRequest, result: Result) -> str:
     if not (backtest := asked.backtest):
-        known = "Prices, load and generation are" if result.site else "Prices are"
-        return f"{known} all known in advance, so this is the most that the battery could {'save' if result.site else 'earn'}."
-    kept = backtest.commit_hours or backtest.window_hours
-    return f"{what_plans_knew(result) or ''} It looked {backtest.window_hours:g} h ahead, and {kept:g} h of it were kept.".strip()
+        return f"{'Prices, load and generation' if result.site else 'Prices'} are all known in advance."
+    window, kept = backtest.window_hours, backtest.commit_hours or backtest.window_hours
+    rolling = f"A window is {window:g} h" + (f", of which {kept:g} h are kept." if kept < window else ".")
+    return " ".join(filter(None, (what_plans_knew(result), rolling)))
 
 
 def _round_trip(storage: Storage) -> float:

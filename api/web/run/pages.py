@@ -10,14 +10,16 @@ from werkzeug.wrappers import Response as AnyResponse
 
 from ess_dispatch.api import actions
 from ess_dispatch.api.exchange import attachment, no_content
-from ess_dispatch.api.exports import TableQuery, _texts, export_of_job
+from ess_dispatch.api.exports import TableQuery, export_of_job
 from ess_dispatch.api.web import queries, run_facts
 from ess_dispatch.api.web.run import tables
 from ess_dispatch.api.web.run.assumptions import assumptions
 from ess_dispatch.api.web.run_form import PRICES, flatten
 from ess_dispatch.charts.colours import reserve_colour
 from ess_dispatch.charts.rhythm import has_rhythm
+from ess_dispatch.errors import InvalidInput
 from ess_dispatch.horizon.values import Horizon
+from ess_dispatch.models.packing import series_named
 from ess_dispatch.schema.request import JobRequest
 from ess_dispatch.schema.resources import Job
 from ess_dispatch.schema.result import Result, StageName
@@ -38,6 +40,27 @@ def show_run(job_id: str) -> Response | str:
 @pages.post("/runs/<job_id>")
 def cancel_run(job_id: str) -> AnyResponse:
     return redirect(actions.cancel_job(job_id).links["page"], 303)
+
+
+@pages.post("/runs/<job_id>/labels")
+def label_run(job_id: str) -> AnyResponse | tuple[str, int]:
+    job = actions.get_job(job_id)
+    typed = {name: request.form.get(name, "").strip() for name in ("name", "tags")}
+    changes: dict[str, Any] = {"name": typed["name"] or None}
+    # A tag may hold a comma, so tags that were left alone are not read back.
+    if typed["tags"] != ", ".join(job.tags):
+        changes["tags"] = [tag.strip() for tag in typed["tags"].split(",") if tag.strip()]
+    try:
+        return redirect(actions.change_job(job_id, changes).links["page"], 303)
+    except InvalidInput as error:
+        errors = {each.field.partition("[")[0]: [each.message] for each in error.errors}
+        return _page(job, typed=typed, errors=errors), 422
+
+
+@pages.post("/runs/<job_id>/delete")
+def delete_run(job_id: str) -> AnyResponse:
+    actions.delete_job(job_id)
+    return redirect("/runs", 303)
 
 
 @pages.get("/runs/<job_id>/<name>.<any(csv, xlsx, parquet, json):form>")
@@ -62,7 +85,7 @@ def _page(job: Job, **more: Any) -> str:
     stored = queries.stored_request(job.id)
     asked, horizon = stored.open()
     document, power = stored.whole(), largest_power(horizon)
-    series, units = queries.series_among(_texts(stored.document)), units_for(power)
+    series, units = queries.series_among(series_named(stored.document)), units_for(power)
     prices = flatten(document).get(PRICES)
     return render_template(
         "run.html",

@@ -2,6 +2,8 @@
 
 import { baseAxis, colour } from "./plotting.js";
 
+const Y_AXIS = { nticks: 5, rangemode: "tozero", ticklabelstandoff: 4, automargin: false };
+
 export const element = (tag, className, ...children) => {
   const made = Object.assign(document.createElement(tag), { className });
   made.append(...children);
@@ -42,7 +44,7 @@ export function stack(canvas, panels, margin) {
     top += gaps[place];
     legend.style.top = `${margin.t + top - legend.offsetHeight - 4}px`;
     const domain = [Math.max(1 - (top + height) / room, 0), 1 - top / room];
-    axes[axisName("yaxis", place)] = { ...baseAxis(), domain, nticks: 5, ticklabelstandoff: 4, automargin: false };
+    axes[axisName("yaxis", place)] = { ...baseAxis(), ...Y_AXIS, domain };
     top += height;
   });
   return axes;

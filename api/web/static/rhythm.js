@@ -124,7 +124,7 @@ function typicalDays(chart, seasons) {
   const layout = { ...baseLayout(), ...axes, margin: SEASONS_MARGIN, hovermode: "x unified", hoverlabel, dragmode: false };
   const gap = 0.025;
   const width = (1 + gap) / columns.length - gap;
-  const tickvals = chart.clientWidth * width > 180 ? [0, 6, 12, 18] : [6, 18];
+  const [tickvals, roomy] = [[6, 12, 18], chart.clientWidth * width > 180];
   const traces = columns.flatMap(([season, rows], column) => {
     const left = column * (width + gap);
     layout[axisName("xaxis", column)] = {
@@ -133,10 +133,10 @@ function typicalDays(chart, seasons) {
       anchor: axisName("y", panels.length - 1),
       range: [0, 24],
       tickvals,
-      ticksuffix: ":00",
+      ticktext: tickvals.map(roomy ? time : String),
       tickangle: 0,
       zeroline: false,
-      title: { text: season, standoff: 6, font: { size: 13, color: colour("ink") } },
+      title: { text: season, standoff: 6, font: { size: 12, color: colour("ink") } },
     };
     const onAxes = (row) => ({ x: HOURS, xaxis: axisName("x", column), yaxis: axisName("y", row) });
     return rows.flatMap((panel, row) => panel.traces.map((trace) => ({ ...painted(trace), ...onAxes(row) })));

@@ -39,3 +39,11 @@ for (const stage of stages) {
     diagnostics.load();
   });
 }
+
+const menu = document.querySelector(".menu");
+menu?.addEventListener("keydown", ({ key }) => {
+  if (key !== "Escape") return;
+  menu.open = false;
+  menu.querySelector("summary").focus();
+});
+addEventListener("pointerdown", ({ target }) => menu && !menu.contains(target) && (menu.open = false));
