@@ -96,7 +96,7 @@ def schedule_panels(
 
 
 def foresight_panels(result: Result, schedule: Table) -> list[Panel]:
-    """A backtest's running total against perfect foresight. There is none for a schedule that does not hold the latter."""
+    """A backtest's running total against perfect foresight. Empty where the schedule lacks the latter."""
     if "perfect_foresight_profit" not in schedule:
         return []
     from_baseline = "baseline_profit" in schedule
