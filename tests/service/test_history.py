@@ -18,13 +18,13 @@ TAG = "history"
 def jobs(service):
     client = service.client()
     requests = [
-        small(10, name="Straße 100%", tags=[TAG, "north"]),
-        small(30, name="=1+1", tags=[TAG, "north", "sea"]),
+        small(10, name="Straße 100%", tags=[TAG, "north"], site={}, investment={"fixed_cost": 1e4}),
+        small(30, name="=1+1", tags=[TAG, "north", "sea"], site={}, investment={"fixed_cost": 1e6}),
         impossible(name="broken", tags=[TAG]),
         small(30, tags=[TAG, "sea"]),
         paper_request() | {"name": "o'paper_", "tags": [TAG]},
         impossible(tags=[TAG]),
-        small(20, name="broken", tags=[TAG]),
+        small(20, name="broken", tags=[TAG], site={}, investment={"fixed_cost": 1e3}),
     ]
     return [client.wait(client.submit(request), check=False) for request in requests]
 
@@ -70,7 +70,8 @@ def test_pages_follow_the_sort_with_jobs_that_lack_the_figure_last(service, jobs
     name, falling = sort.removeprefix("-"), sort.startswith("-")
 
     def figure(job):
-        return getattr(job, name) if hasattr(job, name) else job.result and getattr(job.result, name)
+        parts = (job, job.result, job.result.site, job.result.investment) if job.result else (job,)
+        return next((getattr(part, name) for part in parts if hasattr(part, name)), None)
 
     http, query, found = service.http(), {"tag": TAG, "sort": sort, "limit": 2}, []
     while True:
@@ -81,6 +82,7 @@ def test_pages_follow_the_sort_with_jobs_that_lack_the_figure_last(service, jobs
         query["cursor"] = page["next_cursor"]
     by_id = {job.id: figure(job) for job in jobs}
     known = sorted((value for value in by_id.values() if value is not None), reverse=falling)
+    assert len(known) > 2
     assert sorted(found) == sorted(by_id)
     assert [by_id[job] for job in found] == known + [None] * (len(jobs) - len(known))
 
