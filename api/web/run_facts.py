@@ -196,8 +196,9 @@ def value_text(value: Any, series: Mapping[str, Series], path: str = "") -> str:
 def _section_text(value: Mapping[str, Any], series: Mapping[str, Series]) -> str:
     if "series" in value:
         scale, add = value.get("scale", 1), value.get("add", 0)
-        changes = f" × {write_value(scale)}" * (scale != 1) + f" + {write_value(add)}" * (add != 0)
-        return value_text(value["series"], series) + changes + ", in any year" * bool(value.get("any_year"))
+        changes = {f" × {write_value(scale)}": scale != 1, f" + {write_value(add)}": add != 0}
+        changes[", in any year"] = value.get("any_year")
+        return value_text(value["series"], series) + "".join(text for text, applies in changes.items() if applies)
     if "default" in value:
         return f"a timetable of {count_of(len(value.get('rules', ())), 'rule')}"
     told = {name: each for name, each in value.items() if not _says_nothing(name, each)}

@@ -18,14 +18,14 @@ def panel_traces(panel: Panel, buckets: Buckets, paint: Paint) -> list[Trace]:
     """Each line's own trace has its label for a `name`. Those that only shade its range have none."""
     traces = []
     for line in panel.lines:
-        *shades, own = _Pen(line, buckets, paint, panel.name).traces()
+        *shades, own = _Pen(line, panel, buckets, paint).traces()
         traces += [*(each | {"hoverinfo": "skip", "showlegend": False} for each in shades), own | {"name": line.label}]
     return traces
 
 
 class _Pen:
-    def __init__(self, line: Line, buckets: Buckets, paint: Paint, group: str) -> None:
-        self.line, self.buckets, self.paint, self.group = line, buckets, paint, group
+    def __init__(self, line: Line, panel: Panel, buckets: Buckets, paint: Paint) -> None:
+        self.line, self.panel, self.buckets, self.paint = line, panel, buckets, paint
         self.parts = buckets.summarise(line.values)
 
     def traces(self) -> list[Trace]:
@@ -36,7 +36,9 @@ class _Pen:
                 sign = 1 if self.line.style == "up" else -1
                 return [self.area(sign * high, 0.22)] * thinned + [self.area(sign * mean, 0.9)]
             case "stacked":
-                return [self.area(mean, 0.8, "tonexty") | {"stackgroup": self.group}]
+                # Means add up, but highest values do not, so only the lowest layer shows its own.
+                shade = [self.area(high, 0.22)] * (thinned and self.line is self.panel.lines[0])
+                return [*shade, self.area(mean, 0.8, "tonexty") | {"stackgroup": self.panel.name}]
             case "shade":
                 return [self.area(high, 0.45)]
             case "limit" | "dotted":

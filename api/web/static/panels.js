@@ -36,13 +36,13 @@ export function stack(canvas, panels, margin) {
   canvas.querySelectorAll(".legend").forEach((legend) => legend.remove());
   canvas.append(...legends);
   const room = canvas.querySelector(".plot").clientHeight - margin.t - margin.b;
-  const gaps = legends.map((legend, place) => legend.offsetHeight + (place ? 18 : 4));
+  const gaps = legends.map((legend, place) => legend.offsetHeight + (place ? 20 : 8));
   const height = (room - gaps.reduce((sum, gap) => sum + gap)) / panels.length;
   const axes = {};
   let top = 0;
   legends.forEach((legend, place) => {
     top += gaps[place];
-    legend.style.top = `${margin.t + top - legend.offsetHeight - 4}px`;
+    legend.style.top = `${margin.t + top - legend.offsetHeight - 6}px`;
     const domain = [Math.max(1 - (top + height) / room, 0), 1 - top / room];
     axes[axisName("yaxis", place)] = { ...baseAxis(), ...Y_AXIS, domain };
     top += height;

@@ -124,7 +124,7 @@ function typicalDays(chart, seasons) {
   const layout = { ...baseLayout(), ...axes, margin: SEASONS_MARGIN, hovermode: "x unified", hoverlabel, dragmode: false };
   const gap = 0.025;
   const width = (1 + gap) / columns.length - gap;
-  const [tickvals, roomy] = [[6, 12, 18], chart.clientWidth * width > 180];
+  const tickvals = chart.clientWidth * width > 180 ? [6, 12, 18] : [12];
   const traces = columns.flatMap(([season, rows], column) => {
     const left = column * (width + gap);
     layout[axisName("xaxis", column)] = {
@@ -133,7 +133,7 @@ function typicalDays(chart, seasons) {
       anchor: axisName("y", panels.length - 1),
       range: [0, 24],
       tickvals,
-      ticktext: tickvals.map(roomy ? time : String),
+      ticktext: tickvals.map(time),
       tickangle: 0,
       zeroline: false,
       title: { text: season, standoff: 6, font: { size: 12, color: colour("ink") } },

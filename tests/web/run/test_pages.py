@@ -83,6 +83,16 @@ def test_bills_and_peaks_stand_before_and_after_in_kilowatts(service, runs):
     assert first_row == pytest.approx([*before, *after, before[-1] - after[-1]], abs=0.5)
 
 
+def test_inputs_name_a_scaled_series_and_keep_a_limit_of_nought(service):
+    http, file = service.http(), b"timestamp,load_kw\n2025-01-01T00:00Z,2\n2025-01-01T01:00Z,3\n"
+    stored = http.post("/v1/series", params={"kind": "power"}, files={"file": ("shop.csv", file)}).json()
+    site = {"load_mw": {"series": stored["id"], "scale": 2}, "max_export_mw": 0}
+    words = words_of(http.get(finished(service, small(site=site, market={"price": 50})).links["page"]))
+    assert "shop.csv × 2" in words
+    assert re.search(r"(?i)export[\w ]* \(MW\) 0 ", words)
+    assert "Exports are not allowed." in words
+
+
 def test_a_site_that_needs_its_battery_leads_with_its_cost(service):
     site = {"load_mw": [0, 1.5], "max_import_mw": 1, "peak_charges": [{"price_per_mw": 7}]}
     market = {"price": [10, 50], "start": "2025-01-01T00:00Z"}
