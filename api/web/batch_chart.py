@@ -4,9 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from ess_dispatch.api.web.form_fields import title_of
+from ess_dispatch.api.web.form.fields import PRICES, title_of
 from ess_dispatch.api.web.run_facts import value_text
-from ess_dispatch.api.web.run_form import PRICES
 from ess_dispatch.models.members import Member
 from ess_dispatch.schema.resources import Series
 

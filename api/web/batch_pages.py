@@ -11,9 +11,8 @@ from ess_dispatch.api.context import owner, service
 from ess_dispatch.api.exchange import no_content, table_reply
 from ess_dispatch.api.web import queries
 from ess_dispatch.api.web.batch_chart import MEASURES, Axis, axes_of, chart_of, leaders
-from ess_dispatch.api.web.form_fields import title_of
-from ess_dispatch.api.web.new_run import fits_the_form
-from ess_dispatch.api.web.run_form import PRICES
+from ess_dispatch.api.web.form.fields import PRICES, title_of
+from ess_dispatch.api.web.form.pages import fits_the_form
 from ess_dispatch.models import batches
 from ess_dispatch.models.members import Member
 

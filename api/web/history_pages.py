@@ -9,10 +9,10 @@ from ess_dispatch.api import actions
 from ess_dispatch.api.context import owner, service
 from ess_dispatch.api.exchange import table_reply
 from ess_dispatch.api.web import queries, run_facts
-from ess_dispatch.api.web.form_fields import title_of
+from ess_dispatch.api.web.form.earlier import flatten
+from ess_dispatch.api.web.form.fields import title_of
+from ess_dispatch.api.web.form.typed import read_values
 from ess_dispatch.api.web.run_facts import Figure
-from ess_dispatch.api.web.run_form import flatten
-from ess_dispatch.api.web.typed import read_values
 from ess_dispatch.api.web.wording import month_title
 from ess_dispatch.errors import InvalidInput, invalid
 from ess_dispatch.models import history, members

@@ -8,9 +8,9 @@ from typing import Any
 
 from pydantic_core import to_json
 
-from ess_dispatch.api.web.form_fields import choice_title, title_of
-from ess_dispatch.api.web.run_form import flatten, local_text
-from ess_dispatch.api.web.typed import write_value
+from ess_dispatch.api.web.form.earlier import flatten, local_text
+from ess_dispatch.api.web.form.fields import choice_title, title_of
+from ess_dispatch.api.web.form.typed import write_value
 from ess_dispatch.api.web.wording import NOTHING, amount, number, series_title
 from ess_dispatch.charts.panels import per_energy, price_units
 from ess_dispatch.schema.resources import Series

@@ -8,7 +8,9 @@ from werkzeug.wrappers import Response as AnyResponse
 
 from ess_dispatch import __version__
 from ess_dispatch.api.problems import refusal
-from ess_dispatch.api.web import assets, batch_pages, history_pages, new_run, price_pages, session, wording
+from ess_dispatch.api.web import assets, batch_pages, history_pages, session, wording
+from ess_dispatch.api.web.form import pages as form_pages
+from ess_dispatch.api.web.form import uploads
 from ess_dispatch.api.web.run import charts as run_charts
 from ess_dispatch.api.web.run import pages as run_pages
 
@@ -22,7 +24,7 @@ POLICY = (
 def add_pages(app: Flask) -> None:
     guarded = Blueprint("guarded", __name__)
     guarded.before_request(session.admit)
-    for module in (new_run, price_pages, run_pages, run_charts, batch_pages, history_pages):
+    for module in (form_pages, uploads, run_pages, run_charts, batch_pages, history_pages):
         guarded.register_blueprint(module.pages)
     site = Blueprint("web", __name__, template_folder="templates")
     for part in (guarded, session.pages, assets.pages):

@@ -7,7 +7,7 @@ from urllib.parse import urlencode
 
 from flask import request
 
-from ess_dispatch.api.web.messages import in_page_words
+from ess_dispatch.api.web.form.messages import in_page_words
 from ess_dispatch.clock import zone
 from ess_dispatch.schema.resources import Series
 from ess_dispatch.schema.verdict import STAGE_TITLES, count_of, headline, money, plain_money, verdict

@@ -39,3 +39,9 @@ def fits_the_screen(page):
 
 def words_of(page):
     return " ".join(html.unescape(re.sub(r"<[^>]*>", " ", page.text)).split())
+
+
+def fields_of(page):
+    """The values with which a page's inputs start."""
+    inputs = [dict(re.findall(r'(\w+)="([^"]*)"', tag)) for tag in re.findall(r"<input[^>]*>", page.text)]
+    return {each["name"]: html.unescape(each["value"]) for each in inputs if "value" in each and each["name"] != "also"}

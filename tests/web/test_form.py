@@ -1,8 +1,8 @@
 import pytest
 
-from ess_dispatch.api.web.messages import in_page_words
-from ess_dispatch.api.web.run_form import KEPT, PRICES, Earlier, flatten, local_text, place_errors, read_form
-from ess_dispatch.api.web.typed import read_values, write_value
+from ess_dispatch.api.web.form.earlier import KEPT, PRICES, Earlier, flatten, local_text, place_errors, read_form
+from ess_dispatch.api.web.form.messages import in_page_words
+from ess_dispatch.api.web.form.typed import read_values, write_value
 from ess_dispatch.errors import FieldError, InvalidInput
 
 TYPED = {PRICES: "ser_one", "storage.power_mw": "1", "storage.capacity_mwh": "2"}

@@ -12,9 +12,10 @@ from ess_dispatch.api import actions
 from ess_dispatch.api.exchange import attachment, no_content
 from ess_dispatch.api.exports import TableQuery, export_of_job
 from ess_dispatch.api.web import queries, run_facts
+from ess_dispatch.api.web.form.earlier import flatten
+from ess_dispatch.api.web.form.fields import PRICES
 from ess_dispatch.api.web.run import tables
 from ess_dispatch.api.web.run.assumptions import assumptions
-from ess_dispatch.api.web.run_form import PRICES, flatten
 from ess_dispatch.charts.colours import reserve_colour
 from ess_dispatch.charts.rhythm import has_rhythm
 from ess_dispatch.errors import InvalidInput

@@ -5,7 +5,7 @@ from flask import Blueprint, Response, render_template, request
 from ess_dispatch.api import actions
 from ess_dispatch.api.context import owner, service
 from ess_dispatch.api.web import queries
-from ess_dispatch.api.web.form_fields import READ_OPTIONS, SELECT_LABEL
+from ess_dispatch.api.web.form.fields import READ_OPTIONS, SELECT_LABEL
 from ess_dispatch.api.web.timelines import series_reply
 from ess_dispatch.errors import FieldError, InvalidInput, invalid
 from ess_dispatch.models import series

@@ -2,7 +2,7 @@
 
 import re
 
-from ess_dispatch.api.web.form_fields import FIELDS, READ_OPTIONS, SELECT_LABEL
+from ess_dispatch.api.web.form.fields import FIELDS, READ_OPTIONS, SELECT_LABEL
 
 # A bare `name` or `from` is also an everyday word, so only a name with an underscore counts without its section.
 _LABELS = {path: field.label for path, field in FIELDS.items() if "." in path}

@@ -6,15 +6,14 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any
 
-from ess_dispatch.api.web.form_fields import FIELDS, FormField
-from ess_dispatch.api.web.typed import read_values, write_value
+from ess_dispatch.api.web.form.fields import FIELDS, PRICES, FormField
+from ess_dispatch.api.web.form.typed import read_values, write_value
 from ess_dispatch.api.web.wording import series_title
 from ess_dispatch.clock import zone
 from ess_dispatch.errors import FieldError, InvalidInput
 from ess_dispatch.schema.request import PRICE_FIELDS
 from ess_dispatch.schema.resources import Series
 
-PRICES = "market.price"
 # In a list of series, the choice that stands for the earlier run's own prices.
 KEPT = "kept"
 _LONGEST_NAME = 200

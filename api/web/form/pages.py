@@ -12,19 +12,19 @@ from werkzeug.wrappers import Response
 from ess_dispatch.api import actions
 from ess_dispatch.api.context import owner, service
 from ess_dispatch.api.exchange import wait_until
-from ess_dispatch.api.web import form_fields, queries
-from ess_dispatch.api.web.form_fields import FIELDS
-from ess_dispatch.api.web.run_form import (
+from ess_dispatch.api.web import queries
+from ess_dispatch.api.web.form import fields
+from ess_dispatch.api.web.form.earlier import (
     FIRST_TEXTS,
     KEPT,
-    PRICES,
     Earlier,
     default_name,
     flatten,
     place_errors,
     read_form,
 )
-from ess_dispatch.api.web.typed import write_value
+from ess_dispatch.api.web.form.fields import FIELDS, PRICES
+from ess_dispatch.api.web.form.typed import write_value
 from ess_dispatch.errors import InvalidInput, invalid
 from ess_dispatch.examples import paper_request, synthetic_prices
 from ess_dispatch.models import history
@@ -113,7 +113,7 @@ def _form(again: str, earlier: Earlier, texts: Mapping[str, str], also: list[str
         has_runs = bool(history.list_jobs(connection, owner(), history.JobFilter(), 1, None).items)
     return render_template(
         "new_run.html",
-        fields=form_fields,
+        fields=fields,
         again=again,
         earlier=earlier,
         kept=KEPT,

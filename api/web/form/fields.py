@@ -7,6 +7,7 @@ from pydantic import BaseModel
 
 from ess_dispatch.schema.request import DEFAULT_ROUND_TRIP, Market, Solver, Storage
 
+PRICES = "market.price"
 _SECTIONS: dict[str, type[BaseModel]] = {"storage": Storage, "market": Market, "solver": Solver}
 
 
