@@ -221,6 +221,12 @@ class Solution(Result):
         """A row a period: prices, both powers, the stored energy at its end, and its profit."""
         return self._described(self._schedule)
 
+    def plot(self) -> Any:
+        """A plotly figure with the panels of a run's page: prices, power, stored energy, and any meter or reserves."""
+        from ess_dispatch.charts.figure import schedule_figure
+
+        return schedule_figure(self, self.schedule)
+
     def diagnostics(self, stage: StageName = "lp") -> Table:
         """A row a period for one stage: κ, the powers, z and z̄, and the case of the paper's Table I."""
         if stage not in self._diagnostics:

@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 
 import ess_dispatch
-from ess_dispatch.charts.figure import schedule_figure
 from ess_dispatch.charts.thinning import MOST_BUCKETS
 from tests import kinds_of_run
 from tests.samples import small
@@ -10,7 +9,7 @@ from tests.samples import small
 
 def drawn(request):
     solution = ess_dispatch.solve(request)
-    figure = schedule_figure(solution, solution.schedule)
+    figure = solution.plot()
     return solution, figure, {trace.name: trace for trace in figure.data if trace.name}
 
 
