@@ -8,12 +8,13 @@ from ess_dispatch.api.web.run_facts import energy_decimals
 from ess_dispatch.api.web.wording import amount, number, percent
 from ess_dispatch.charts.thinning import axis_edges
 from ess_dispatch.horizon.calendar import months
+from ess_dispatch.horizon.forecast import planned_horizon
 from ess_dispatch.horizon.values import Horizon
 from ess_dispatch.schema.request import JobRequest
 from ess_dispatch.schema.result import Result, SiteResult
 from ess_dispatch.schema.verdict import Units
 from ess_dispatch.series import Timeline
-from ess_dispatch.solver.problem.build import as_planned, build_problem
+from ess_dispatch.solver.problem.build import build_problem
 
 # Two days of hours, or one of half hours with a clock change.
 MOST_PERIODS_IN_TABLES = 50
@@ -92,7 +93,7 @@ def paper_tables(job_id: str, result: Result, asked: JobRequest, horizon: Horizo
     """For a short run, each stage's rows as the paper prints them."""
     if result.periods > MOST_PERIODS_IN_TABLES:
         return {}
-    problem = build_problem(asked, as_planned(horizon))
+    problem = build_problem(asked, planned_horizon(asked.backtest, horizon))
     costs = {"charge_cost": problem.charge_cost.tolist(), "discharge_cost": problem.discharge_cost.tolist()}
     tables: dict[str, list[dict[str, Any]]] = {}
     for stage in result.stages:

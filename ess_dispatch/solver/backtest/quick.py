@@ -10,19 +10,17 @@ from functools import cached_property
 
 import numpy as np
 
-from ess_dispatch.arrays import Floats, Ints
+from ess_dispatch.arrays import Ints
 from ess_dispatch.solver.backtest.outlook import Outlook, rows_of
 from ess_dispatch.solver.dp.costs import Costs
-from ess_dispatch.solver.dp.engine import FIRST_BUDGET, DpEngine
+from ess_dispatch.solver.dp.engine import FIRST_BUDGET, DpEngine, dispatch_of
 from ess_dispatch.solver.dp.exact import FIRST_GROWTH, sweep
 from ess_dispatch.solver.dp.periods import MOVE, Moves, Periods, narrow_to_feasible
 from ess_dispatch.solver.dp.pieces import PIECE
 from ess_dispatch.solver.dp.relaxed import find_targets, follow_targets
 from ess_dispatch.solver.dp.walk import walk
-from ess_dispatch.solver.method.cycling import CYCLING_TOLERANCE, one_flow, recover, with_flows
-from ess_dispatch.solver.method.engine import Dispatch
+from ess_dispatch.solver.method.cycling import CYCLING_TOLERANCE, recover
 from ess_dispatch.solver.method.two_stage import Step
-from ess_dispatch.solver.problem.problem import Problem
 
 # A window with more periods, or more pieces in its cost-to-go, is left to the planner, which looks at the clock.
 MOST_PERIODS, MOST_PIECES = 1024, 1024
@@ -110,16 +108,9 @@ class Quick:
                 continue
             problem, began = rows_of(self._problem, rows), time.monotonic()
             free = np.zeros(len(rows), dtype=np.bool_)
-            steps = [Step("lp", _dispatch(problem, self._idle[rows], self._relaxed[rows], True), free, lp_seconds)]
+            steps = [Step("lp", dispatch_of(problem, self._idle[rows], self._relaxed[rows], True), free, lp_seconds)]
             if stages == 2:
-                exact = _dispatch(problem, self._idle[rows], self._exact[rows], False)
+                exact = dispatch_of(problem, self._idle[rows], self._exact[rows], False)
                 steps.append(Step("partial_mip", exact, problem.binary, self._seconds[1]))
             schedule, lp_seconds = recover(problem, steps[-1].dispatch), 0.0
             yield outlook.periods[rows], [*steps, Step("recovered", schedule, free, time.monotonic() - began)]
-
-
-def _dispatch(problem: Problem, idle: Floats, moves: Moves, relaxed: bool) -> Dispatch:
-    charge, discharge = one_flow(problem, moves["change"])
-    cycling = moves["waste"] / (problem.hours * problem.charge_efficiency)
-    energy = np.clip(idle + moves["level"], problem.min_energy, problem.max_energy)
-    return with_flows(problem, charge + cycling, discharge + problem.efficiency * cycling, energy, shared=relaxed)

@@ -104,13 +104,17 @@ class DpEngine:
         return cost(problem, with_flows(problem, site.min_charge, site.min_discharge, problem.idle_energy))
 
     def _dispatch(self, moves: Moves, relaxed: bool) -> Dispatch:
-        problem = self._problem
-        charge, discharge = one_flow(problem, moves["change"])
-        if relaxed:
-            cycling = moves["waste"] / (problem.hours * problem.charge_efficiency)
-            charge, discharge = charge + cycling, discharge + problem.efficiency * cycling
-        energy = np.minimum(np.maximum(problem.idle_energy + moves["level"], problem.min_energy), problem.max_energy)
-        return with_flows(problem, charge, discharge, energy, shared=relaxed)
+        return dispatch_of(self._problem, self._problem.idle_energy, moves, relaxed)
+
+
+def dispatch_of(problem: Problem, idle_energy: Floats, moves: Moves, relaxed: bool) -> Dispatch:
+    """The powers and energies of the kernels' moves, whose levels count from `idle_energy`."""
+    charge, discharge = one_flow(problem, moves["change"])
+    if relaxed:
+        cycling = moves["waste"] / (problem.hours * problem.charge_efficiency)
+        charge, discharge = charge + cycling, discharge + problem.efficiency * cycling
+    energy = np.minimum(np.maximum(idle_energy + moves["level"], problem.min_energy), problem.max_energy)
+    return with_flows(problem, charge, discharge, energy, shared=relaxed)
 
 
 def _part_of(effort: Effort, done: float, share: float) -> Effort:

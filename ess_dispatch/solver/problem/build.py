@@ -115,13 +115,6 @@ def without_battery(request: JobRequest, horizon: Horizon) -> Problem:
     return build_problem(bare, replace(horizon, storage=limits, reserves=()))
 
 
-def as_planned(horizon: Horizon) -> Horizon:
-    """The horizon at the prices that plans are made on: a backtest's forecast, if it has one."""
-    if horizon.forecast is None:
-        return horizon
-    return replace(horizon, buy_price=horizon.forecast, sell_price=horizon.forecast)
-
-
 def efficiencies(storage: Storage) -> tuple[float, float]:
     """η^ch and η^dc."""
     each_way = math.sqrt(storage.round_trip_efficiency or DEFAULT_ROUND_TRIP)
