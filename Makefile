@@ -28,4 +28,6 @@ lint: install
 
 bench: install
 	$(BIN)/python -m benchmarks.solver $(PRICES)
+	$(BIN)/python -m benchmarks.backtest $(PRICES)
+	$(BIN)/python -m benchmarks.reader
 	$(BIN)/python -m benchmarks.service $(PRICES)
