@@ -26,7 +26,7 @@ _FEW = 500
 Sort = Literal[
     "created_at", "-created_at", "finished_at", "-finished_at", "name", "-name",
     "profit", "-profit", "objective", "-objective", "relaxation_gap", "-relaxation_gap",
-    "storage_value", "-storage_value", "npv", "-npv", "payback_years", "-payback_years",
+    "storage_value", "-storage_value", "npv", "-npv", "payback_years", "-payback_years", "irr", "-irr",
 ]  # fmt: skip
 
 

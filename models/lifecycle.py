@@ -149,7 +149,7 @@ def succeed(connection: Connection, claim: Claim, result: Result, schedule: byte
     if result.site:
         figures["storage_value"] = result.site.storage_value
     if result.investment:
-        figures |= {"npv": result.investment.npv, "payback_years": result.investment.payback_years}
+        figures |= {name: getattr(result.investment, name) for name in ("npv", "payback_years", "irr")}
     _end(connection, claim, "succeeded", progress=1.0, **figures)
     connection.execute(_ADD_RESULT, {"job_id": claim.job_id, "result": result, "schedule": schedule})
 

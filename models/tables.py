@@ -157,7 +157,10 @@ class JobRow(Base):
         Index(None, "owner_id", "relaxation_gap", "id"),
         Index(None, "owner_id", "finished_at", "id"),
         Index(None, "owner_id", "name", "id"),
-        *(_index_where_given(name, "owner_id", name, "id") for name in ("storage_value", "npv", "payback_years")),
+        *(
+            _index_where_given(name, "owner_id", name, "id")
+            for name in ("storage_value", "npv", "payback_years", "irr")
+        ),
         _one_per_idempotency_key(),
     )
 
@@ -176,6 +179,7 @@ class JobRow(Base):
     storage_value: Mapped[float | None]
     npv: Mapped[float | None]
     payback_years: Mapped[float | None]
+    irr: Mapped[float | None]
     name: Mapped[str | None] = mapped_column(Key)
     tags: Mapped[list[str]] = mapped_column(JSON)
     stage: Mapped[str | None]

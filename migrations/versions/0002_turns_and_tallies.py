@@ -42,7 +42,7 @@ def upgrade() -> None:
     op.add_column("series", sa.Column("deleted_at", sa.DateTime(timezone=True)))
     op.add_column("job_requests", sa.Column("inputs", sa.JSON()))
     _link_jobs_to_series()
-    for figure in ("storage_value", "npv", "payback_years"):
+    for figure in ("storage_value", "npv", "payback_years", "irr"):
         op.add_column("jobs", sa.Column(figure, sa.Double()))
         _index_where_given("jobs", ["owner_id", figure, "id"], figure)
 

@@ -71,7 +71,7 @@ def test_other_costs_give_what_solving_with_them_gives_and_the_history_sorts_by_
     cheaper = sweep(base | {"investment": {"cost_per_mwh": 1e5, "years": 10, "discount_rate": 0}}, vary).to_dict()
     tried = client.results(batch, cost_per_mwh=1e5, discount_rate=0).to_dict()
     assert tried | {"job_id": None} == cheaper | {"job_id": None}
-    for sort in ("-npv", "payback_years"):
+    for sort in ("-npv", "payback_years", "-irr"):
         assert [job.inputs.capacity_mwh for job in client.jobs(batch_id=batch, sort=sort)] == [1, 2, 4]
     assert list(client.history(batch_id=batch, sort="-npv")["capital_cost"]) == [3e5, 6e5, 12e5]
     with pytest.raises(InvalidInput, match="discount_rate: is a fraction"):
