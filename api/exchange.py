@@ -1,6 +1,5 @@
 """Read bodies, wait for work, and write replies."""
 
-import re
 import time
 import unicodedata
 from collections.abc import Callable
@@ -16,7 +15,7 @@ from ess_dispatch.api.routing import Query
 from ess_dispatch.errors import invalid
 from ess_dispatch.schema.strict_json import parse_json
 from ess_dispatch.table import Table
-from ess_dispatch.table.files import ROWS_A_PIECE
+from ess_dispatch.table.files import ROWS_A_PIECE, file_stem
 
 Format = Literal["json", "csv", "parquet", "xlsx"]
 
@@ -29,10 +28,6 @@ MEDIA_TYPES = {
 LONGEST_WAIT_S = 30
 # A request has about ten fields that take a value for each period.
 _LISTS_A_REQUEST = 10
-# File systems allow a name 255 bytes.
-_LONGEST_STEM_BYTES = 150
-# A run is often named after its price file.
-_FILE_ENDING = re.compile(r"\.(csv|tsv|txt|xlsx?|json|parquet|zip|gz)\b", re.IGNORECASE)
 
 
 class WaitQuery(Query):
@@ -97,16 +92,7 @@ def table_reply(table: Table, form: Format, name: str) -> Response:
 
 def attachment(name: str, ending: str) -> str:
     """A Content-Disposition for a file named after `name`. Only its letters and digits reach the header."""
-    words = _words(unicodedata.normalize("NFC", _FILE_ENDING.sub("", name)))
-    stem = "-".join(words)
-    if len(stem.encode()) > _LONGEST_STEM_BYTES:  # the last word says which table it is
-        start, end = (text.encode()[: _LONGEST_STEM_BYTES // 2].decode(errors="ignore") for text in (stem, words[-1]))
-        stem = f"{start}-{end}"
-    plain = "-".join(_words(unicodedata.normalize("NFKD", stem).encode("ascii", "ignore").decode())) or "table"
+    stem = file_stem(name)
+    plain = file_stem(unicodedata.normalize("NFKD", stem).encode("ascii", "ignore").decode()) or "table"
     in_full = "" if stem in (plain, "") else f"; filename*=UTF-8''{quote(stem)}.{ending}"
     return f'attachment; filename="{plain}.{ending}"{in_full}'
-
-
-def _words(text: str) -> list[str]:
-    spaced = "".join(char if char in "_." or unicodedata.category(char)[0] in "LMN" else " " for char in text)
-    return list(filter(None, (word.strip(".") for word in spaced.split())))

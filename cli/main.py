@@ -1,20 +1,21 @@
 """The `ess-dispatch` command."""
 
-import re
+import atexit
+import gc
 import sys
 from typing import Annotated
 
 import typer
 
 from ess_dispatch import __version__
-from ess_dispatch.cli import admin_commands, demo, query_commands, run_commands, series_commands, serve_commands
-from ess_dispatch.cli.flags import FLAG_OF_FIELD
+from ess_dispatch.cli.catalogue import Catalogue
 from ess_dispatch.cli.terminal import ExitCode, complain
 from ess_dispatch.client.errors import NotFound, ServiceUnavailable
-from ess_dispatch.errors import DispatchError, FieldError, InvalidInput, JobFailed
+from ess_dispatch.errors import DispatchError, InvalidInput, JobFailed
 
 app = typer.Typer(
-    help="Optimal battery dispatch against electricity prices.",
+    cls=Catalogue,
+    help="Optimal battery dispatch: trading, beside solar or behind a meter.",
     epilog="Exit codes: 0 success; 1 a job failed or was cancelled; 2 bad usage or input; "
     "3 the service refused, is unreachable or cannot start; 130 interrupted.",
     no_args_is_help=True,
@@ -23,8 +24,6 @@ app = typer.Typer(
     pretty_exceptions_enable=False,  # they print local variables, which can hold keys and passwords
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for group in (demo, run_commands, query_commands, series_commands, serve_commands, admin_commands):
-    app.add_typer(group.app)
 
 
 @app.callback(invoke_without_command=True)
@@ -35,10 +34,13 @@ def _top(version: Annotated[bool, typer.Option("--version", help="Print the vers
 
 
 def main() -> None:
+    # httpx would load a command line of its own, with click, rich and pygments. It does without if that fails.
+    sys.modules.setdefault("httpx._main", None)  # type: ignore[arg-type]
+    atexit.register(gc.freeze)  # or the interpreter, as it ends, searches every module for garbage
     try:
         app(prog_name="ess-dispatch")
     except InvalidInput as error:
-        _fail(ExitCode.BAD_USAGE, *map(_with_flags, error.errors))
+        _fail(ExitCode.BAD_USAGE, *map(str, error.errors))
     except JobFailed as error:
         _fail(ExitCode.JOB_FAILED, f"{error.code}: {error}")
     except NotFound as error:
@@ -50,17 +52,6 @@ def main() -> None:
         _fail(ExitCode.SERVICE, str(error))
     except OSError as error:
         _fail(ExitCode.BAD_USAGE, f"{error.filename}: {error.strerror}" if error.filename else str(error))
-
-
-def _with_flags(fault: FieldError) -> str:
-    """The fault, naming the flag that sets its field."""
-    field = fault.field.removeprefix("base.")
-    flag = FLAG_OF_FIELD.get(field)
-    message = re.sub(
-        r"\b(\w+)=(?=\S)", lambda m: f"{FLAG_OF_FIELD[m[1]]} " if m[1] in FLAG_OF_FIELD else m[0], fault.message
-    )
-    place = field if flag is None else f"{field} ({flag})" if "." in field else flag
-    return f"{place}: {message}" if place else message
 
 
 def _fail(code: ExitCode, *messages: str) -> None:

@@ -1,4 +1,6 @@
-"""The Python client."""
+"""The Python client. What needs numpy, Arrow or the request's model is imported late: a look-up costs none of them."""
+
+from __future__ import annotations
 
 import math
 import os
@@ -7,27 +9,28 @@ import time
 import uuid
 from collections.abc import Iterable, Iterator, Mapping
 from datetime import date
-from pathlib import Path
-from typing import Any, Self, TypeVar, overload
+from typing import TYPE_CHECKING, Any, Self, TypeVar, overload
 from urllib.parse import quote
 
 import httpx
 from pydantic import BaseModel, ValidationError
 
-from ess_dispatch.client.encoding import Request, reading_file, request_data, series_file, to_body
 from ess_dispatch.client.errors import ServiceError, ServiceUnavailable
 from ess_dispatch.client.progress import progress_bar, state_of
 from ess_dispatch.client.transport import Transport
-from ess_dispatch.client.uploads import Uploads
 from ess_dispatch.config.hosts import DEFAULT_URL
 from ess_dispatch.errors import Infeasible, JobFailed, invalid
-from ess_dispatch.horizon.sources import swap_series, swap_swept
-from ess_dispatch.schema.fields import plain, time_index
 from ess_dispatch.schema.reading import SeriesKind
 from ess_dispatch.schema.resources import Batch, Event, Job, Page, Series
-from ess_dispatch.series import PowerSeries, PriceSeries, Timeline
-from ess_dispatch.table import Table, from_parquet
-from ess_dispatch.table.units import Units
+from ess_dispatch.schema.spelling import plain
+from ess_dispatch.schema.time_index import time_index
+
+if TYPE_CHECKING:
+    from ess_dispatch.client.encoding import Request
+    from ess_dispatch.client.uploads import Uploads
+    from ess_dispatch.series import PowerSeries, PriceSeries
+    from ess_dispatch.table import Table
+    from ess_dispatch.table.units import Units
 
 Model = TypeVar("Model", bound=BaseModel)
 
@@ -64,46 +67,29 @@ class Client:
         `kind` is "power" for load or generation; the default is a reading's own, or else "price".
         `options` say how to read it: `select`, `timezone`, `unit`, `stamps`, `fill` and the rest.
         """
-        if isinstance(series := getattr(prices, "series", prices), PriceSeries | PowerSeries):
-            own = "price" if isinstance(series, PriceSeries) else "power"
-            if kind not in (None, own):
-                raise invalid("kind", f"is {kind}, but this was read as {own}")
-            content, known = reading_file(series)
-            files, kind, options = [(own, content)], own, known | options
-        elif time_index(prices) is not None:
-            content, known = series_file(prices, kind or "price")
-            files = [(str(prices.name or ("power" if kind == "power" else "prices")), content)]
-            options = known | options
-        else:
-            paths = [prices] if isinstance(prices, str | os.PathLike) else list(prices)
-            if not paths or not all(isinstance(path, str | os.PathLike) for path in paths):
-                raise invalid(
-                    "prices", "must be a file's path, a list of paths, a reading, or a pandas Series with times"
-                )
-            files = [(Path(path).name, Path(path).read_bytes()) for path in paths]
-        parts = [("file", (file_name.encode(errors="replace").decode(), content)) for file_name, content in files]
+        from ess_dispatch.client.uploads import upload_parts
+
+        parts, kind, options = upload_parts(prices, kind, options)
         return self._get(Series, "/v1/series", "POST", files=parts, params=_query(name=name, kind=kind, **options))
 
     def submit(self, request: Request, *, idempotency_key: str | None = None) -> Job:
         """Queue a job, and return at once. A path or a reading in place of a series' id is uploaded first."""
-        data = request_data(swap_series(request, Uploads(self.upload).to_id))
-        return self._post(Job, "/v1/jobs", data, idempotency_key)
+        return self._post(Job, "/v1/jobs", self._uploads().request(request), idempotency_key)
 
     def submit_batch(
         self, requests: Iterable[Request], *, name: str | None = None, idempotency_key: str | None = None
     ) -> Batch:
         """Queue a list of jobs, all or none."""
-        to_id = Uploads(self.upload).to_id
-        body = {"name": name, "jobs": [request_data(swap_series(request, to_id)) for request in requests]}
+        body = {"name": name, "jobs": list(map(self._uploads().request, requests))}
         return self._post(Batch, "/v1/batches", body, idempotency_key)
 
     def sweep(
         self, base: Request, vary: Mapping[str, Any], *, name: str | None = None, idempotency_key: str | None = None
     ) -> Batch:
         """Queue `base` with every combination of the values in `vary`, such as {"storage.capacity_mwh": [1, 2, 4]}."""
-        to_id = Uploads(self.upload).to_id
+        uploads = self._uploads()
         sweep = {path: self._sweep_values(path, plain(values)) for path, values in vary.items()}
-        body = {"name": name, "base": request_data(swap_series(base, to_id)), "sweep": swap_swept(sweep, to_id)}
+        body = {"name": name, "base": uploads.request(base), "sweep": uploads.sweep(sweep)}
         return self._post(Batch, "/v1/batches", body, idempotency_key)
 
     @overload
@@ -167,7 +153,7 @@ class Client:
         """Set a job's `name` or `tags`, or a series' `name`. What is left out stays as it is."""
         if is_batch(thing):
             raise invalid("thing", "must be a job or a series: a batch keeps its name")
-        body = {"content": to_body(changes), "headers": {"Content-Type": "application/json"}}
+        body = _json_body(changes)
         if is_series(thing):
             return self._get(Series, _path("series", thing), "PATCH", **body)
         return self._get(Job, _path("jobs", thing), "PATCH", **body)
@@ -233,6 +219,11 @@ class Client:
         """The jobs that `jobs` would yield, as one table of figures."""
         return self._table("/v1/jobs", timezone=timezone, units=units, **filters)
 
+    def _uploads(self) -> Uploads:
+        from ess_dispatch.client.uploads import Uploads
+
+        return Uploads(self.upload)
+
     def _sweep_values(self, path: str, values: Any) -> Any:
         """A list has no times, so prices with a time index are stored as series. Each then keeps its own times."""
         if not (isinstance(values, list) and path.startswith(("market.", "backtest."))):
@@ -252,10 +243,11 @@ class Client:
     def _post(self, model: type[Model], path: str, data: Any, key: str | None) -> Model:
         # A header takes only ASCII, with no space at either end.
         key = quote(key or uuid.uuid4().hex, safe=f"{string.punctuation} ").strip()
-        headers = {"Content-Type": "application/json", "Idempotency-Key": key}
-        return self._get(model, path, "POST", content=to_body(data), headers=headers)
+        return self._get(model, path, "POST", **_json_body(data, {"Idempotency-Key": key}))
 
     def _table(self, path: str, **options: Any) -> Table:
+        from ess_dispatch.table import from_parquet
+
         return from_parquet(self._call("GET", path, params=_query(format="parquet", **options)).content)
 
     def _pages(self, model: type[Page[Model]], path: str, limit: int | None = None, **filters: Any) -> Iterator[Model]:
@@ -283,6 +275,8 @@ def raise_unless_succeeded(job: Job) -> None:
 
 def fetch_series(client: Client, series_id: str) -> PriceSeries | PowerSeries:
     """A stored series with its values, as the library takes it."""
+    from ess_dispatch.series import PowerSeries, PriceSeries, Timeline
+
     stored, values = client.series(series_id), client.values(series_id)
     timeline = Timeline(values["hours"] * 60, stored.start, stored.timezone)
     if stored.kind == "power":
@@ -308,6 +302,12 @@ def _path(collection: str, thing: Job | Batch | Series | str) -> str:
 
 def _id(thing: Job | Batch | Series | str) -> str:
     return thing if isinstance(thing, str) else thing.id
+
+
+def _json_body(data: Any, headers: Mapping[str, str] | None = None) -> dict[str, Any]:
+    from ess_dispatch.client.encoding import to_body
+
+    return {"content": to_body(data), "headers": {"Content-Type": "application/json", **(headers or {})}}
 
 
 def _query(**options: Any) -> dict[str, Any]:

@@ -1,8 +1,11 @@
 """The service's refusals, as exceptions that carry its message."""
 
-import httpx
+from typing import TYPE_CHECKING
 
 from ess_dispatch.errors import DispatchError, FieldError, InvalidInput
+
+if TYPE_CHECKING:
+    import httpx
 
 
 class ServiceError(DispatchError):
@@ -28,7 +31,7 @@ class ServiceUnavailable(ServiceError):
 _BY_STATUS = {401: AccessDenied, 403: AccessDenied, 404: NotFound} | dict.fromkeys((502, 503, 504), ServiceUnavailable)
 
 
-def error_in(response: httpx.Response) -> DispatchError:
+def error_in(response: "httpx.Response") -> DispatchError:
     """The exception for a reply that is not a success. It may come from a proxy, and be no problem document."""
     status = response.status_code
     if response.headers.get("Content-Type", "").startswith("application/problem+json"):

@@ -3,15 +3,15 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from rich.console import Console
-from rich.progress import BarColumn, Progress, SpinnerColumn, TaskProgressColumn, TextColumn, TimeElapsedColumn
-
 from ess_dispatch.schema.resources import Batch, Job
 
 
 @contextmanager
 def progress_bar(shown: bool | None = None) -> Iterator[Callable[[str, float], None]]:
     """Yields a function that takes a label and the share done. By default it shows only in a terminal or notebook."""
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, SpinnerColumn, TaskProgressColumn, TextColumn, TimeElapsedColumn
+
     console = Console(stderr=True)
     if not (console.is_terminal or console.is_jupyter if shown is None else shown):
         yield lambda label, share: None

@@ -1,6 +1,7 @@
 """HTTP calls that are repeated while the service is away or its queue is full."""
 
 import math
+import ssl
 import time
 from email.utils import parsedate_to_datetime
 from typing import Any
@@ -31,8 +32,12 @@ class Transport:
             raise invalid("api_key", "holds a character that no key has")
         self.url = str(parsed.copy_with(userinfo=b"")).rstrip("/")
         headers = {"Authorization": f"Bearer {key}"} if key else {}
+        # Loading the certificates takes longer than a call. Plain HTTP gets a context that trusts none.
+        verify = parsed.scheme == "https" or ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
         # A proxy named in the environment cannot reach this machine's own address.
-        self._http = httpx.Client(base_url=parsed, headers=headers, trust_env=not is_loopback(parsed.host))
+        self._http = httpx.Client(
+            base_url=parsed, headers=headers, verify=verify, trust_env=not is_loopback(parsed.host)
+        )
 
     def call(
         self, method: str, path: str, retry_s: float, deadline: float = math.inf, **options: Any

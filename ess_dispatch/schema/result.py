@@ -2,13 +2,14 @@
 
 from collections.abc import Callable, Mapping
 from html import escape
-from typing import Any, Literal, Self
+from typing import TYPE_CHECKING, Any, Literal, Self
 
-from pydantic import BaseModel, Field, PrivateAttr
+from pydantic import BaseModel, ConfigDict, Field, PrivateAttr
 
 from ess_dispatch.errors import invalid
-from ess_dispatch.table import Table
-from ess_dispatch.table.about import About, about_run
+
+if TYPE_CHECKING:  # Reading a result costs no Arrow.
+    from ess_dispatch.table import About, Table
 
 StageName = Literal["lp", "partial_mip", "full_mip", "recovered"]
 
@@ -200,24 +201,28 @@ class Result(BaseModel):
 class Solution(Result):
     """A result together with its tables."""
 
-    _schedule: Table = PrivateAttr()
-    # Few callers look at the diagnostics or save a workbook, so both are made when they are first asked for.
-    _diagnostics: dict[str, Table | Callable[[], Table]] = PrivateAttr()
-    _request: Callable[[], dict[str, Any]] | None = PrivateAttr(None)
-    _about: About | None = PrivateAttr(None)
+    model_config = ConfigDict(defer_build=True)
 
-    def _with_tables(self, schedule: Table, diagnostics: Mapping[str, Table | Callable[[], Table]]) -> Self:
+    _schedule: "Table" = PrivateAttr()
+    # Few callers look at the diagnostics or save a workbook, so both are made when they are first asked for.
+    _diagnostics: "dict[str, Table | Callable[[], Table]]" = PrivateAttr()
+    _request: Callable[[], dict[str, Any]] | None = PrivateAttr(None)
+    _about: "About | None" = PrivateAttr(None)
+
+    def _with_tables(self, schedule: "Table", diagnostics: "Mapping[str, Table | Callable[[], Table]]") -> Self:
         self._schedule, self._diagnostics = schedule, dict(diagnostics)
         return self
 
-    def _described(self, table: Table) -> Table:
+    def _described(self, table: "Table") -> "Table":
         """`table` with the market's clock and currency, and the summary that a workbook has."""
         if self._request and not self._about:
+            from ess_dispatch.table import about_run
+
             self._about = about_run(self._request(), self)
         return table._described(self._about) if self._about else table
 
     @property
-    def schedule(self) -> Table:
+    def schedule(self) -> "Table":
         """A row a period: prices, both powers, the stored energy at its end, and its profit."""
         return self._described(self._schedule)
 
@@ -227,10 +232,10 @@ class Solution(Result):
 
         return schedule_figure(self, self.schedule)
 
-    def diagnostics(self, stage: StageName = "lp") -> Table:
+    def diagnostics(self, stage: StageName = "lp") -> "Table":
         """A row a period for one stage: κ, the powers, z and z̄, and the case of the paper's Table I."""
         if stage not in self._diagnostics:
             raise invalid("stage", f"{stage} did not run; the stages are {', '.join(self._diagnostics)}")
         found = self._diagnostics[stage]
-        table = self._diagnostics[stage] = found if isinstance(found, Table) else found()
+        table = self._diagnostics[stage] = found() if callable(found) else found
         return self._described(table)

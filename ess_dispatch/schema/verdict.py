@@ -1,5 +1,6 @@
 """A result in plain words, for the command line and the web pages."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 from ess_dispatch.schema.result import BacktestResult, Result
@@ -12,9 +13,13 @@ _FORECASTS = {
 }
 
 
-def plain_money(amount: float) -> str:
-    """The one rule for showing money: cents below 10,000, as in 12.40, and none from there on, as in 4,806,871."""
-    return f"{round(amount, 2) + 0.0:,.2f}" if abs(round(amount, 2)) < 10_000 else f"{amount:,.0f}"
+def plain_money(amount: float, among: Iterable[float | None] = ()) -> str:
+    """The one rule for showing money: cents below 10,000, as in 12.40, and none from there on, as in 4,806,871.
+
+    The largest of the amounts that it stands `among` decides, so that a column lines up.
+    """
+    places = 2 if round(max(abs(each or 0.0) for each in (amount, *among)), 2) < 10_000 else 0
+    return f"{round(amount, places) + 0.0:,.{places}f}"
 
 
 def money(amount: float) -> str:

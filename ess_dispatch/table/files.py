@@ -2,6 +2,8 @@
 
 import csv
 import io
+import re
+import unicodedata
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
@@ -18,6 +20,10 @@ from ess_dispatch.table.workbook import workbook_pieces
 
 ROWS_A_PIECE = 16_384
 _ABOUT_KEY = b"ess_dispatch"
+# File systems allow a name 255 bytes.
+_LONGEST_STEM_BYTES = 150
+# A run is often named after its price file.
+_FILE_ENDING = re.compile(r"\.(csv|tsv|txt|xlsx?|json|parquet|zip|gz)\b", re.IGNORECASE)
 
 
 def json_pieces(arrow: pa.Table, _about: About) -> Iterator[bytes]:
@@ -77,6 +83,21 @@ def file_format(path: Path) -> str:
     if ending not in PIECES:
         raise invalid("output", f"{path.name} must end in .csv, .xlsx, .parquet or .json")
     return ending
+
+
+def file_stem(name: str) -> str:
+    """For a file named after `name`, which may be any text. Only its letters and digits are kept."""
+    words = _words(unicodedata.normalize("NFC", _FILE_ENDING.sub("", name)))
+    stem = "-".join(words)
+    if len(stem.encode()) > _LONGEST_STEM_BYTES:  # the last word says which table it is
+        start, end = (text.encode()[: _LONGEST_STEM_BYTES // 2].decode(errors="ignore") for text in (stem, words[-1]))
+        stem = f"{start}-{end}"
+    return stem
+
+
+def _words(text: str) -> list[str]:
+    spaced = "".join(char if char in "_." or unicodedata.category(char)[0] in "LMN" else " " for char in text)
+    return list(filter(None, (word.strip(".") for word in spaced.split())))
 
 
 def _is_text(kind: pa.DataType) -> bool:

@@ -43,7 +43,7 @@ def rows(name):
 
 def test_submit_waits_prints_a_summary_and_saves_the_schedule(cli):
     printed = cli(f"submit prices.csv {BATTERY} --wait --output schedule.csv")
-    assert re.search(r"Profit +40\.0000", printed.out)
+    assert re.search(r"Profit +40\.00\b", printed.out)
     assert "proven optimal" in printed.out
     assert "columns timestamp, price" in printed.err
     assert [row["profit"] for row in rows("schedule.csv")] == ["-10", "50"]

@@ -10,8 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ess_dispatch.cli.flags import DataDir, Json
-from ess_dispatch.cli.summary import to_the_second
-from ess_dispatch.cli.terminal import complain, say, say_json, say_rows
+from ess_dispatch.cli.terminal import complain, say, say_json, say_rows, to_the_second
 from ess_dispatch.errors import InvalidInput, invalid
 from ess_dispatch.schema.verdict import count_of
 
@@ -20,12 +19,12 @@ if TYPE_CHECKING:
 
 app = typer.Typer()
 keys_app = typer.Typer(help="Make, list and revoke API keys.", no_args_is_help=True)
-app.add_typer(keys_app, name="keys", rich_help_panel="Operate")
+app.add_typer(keys_app, name="keys")
 
 _SECONDS = {"s": 1, "m": 60, "h": 3600, "d": 86_400, "w": 604_800}
 
 
-@app.command(rich_help_panel="Operate")
+@app.command()
 def migrate(data_dir: DataDir = None, as_json: Json = False) -> None:
     """Make the database's schema, or bring it up to this version's."""
     from ess_dispatch.models import schema
@@ -38,7 +37,7 @@ def migrate(data_dir: DataDir = None, as_json: Json = False) -> None:
         say(f"{database.location} has schema {revision}")
 
 
-@app.command(rich_help_panel="Operate")
+@app.command()
 def copy_database(
     to: Annotated[str, typer.Option(metavar="URL", help="An empty database, such as postgres://ess@db.example/ess.")],
     data_dir: DataDir = None,
@@ -76,7 +75,7 @@ def copy_database(
         say_rows([(name, f"{count:,}") for name, count in rows.items()], "lr")
 
 
-@app.command(rich_help_panel="Operate")
+@app.command()
 def prune(
     older_than: Annotated[str, typer.Option(metavar="AGE", help="Such as 90d, 12h or 4w, since the job ended.")],
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Only count.")] = False,

@@ -1,0 +1,1 @@
+"""The commands. `catalogue.py` says which module has which, and only that one is imported."""

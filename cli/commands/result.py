@@ -1,0 +1,101 @@
+"""result"""
+
+from enum import StrEnum
+from typing import Annotated
+
+import typer
+
+from ess_dispatch.cli.flags import Id, Json, Output, OutputUnits, OutputZone, RankBy, Url, Wait
+from ess_dispatch.cli.following import connect, exit_if_members_failed, find, report, say_results_of
+from ess_dispatch.cli.output import TableOutput, table_output
+from ess_dispatch.cli.request.flags import COST_FLAGS, Given, with_flags
+from ess_dispatch.cli.show.figures import OVERLAP, say_table
+from ess_dispatch.cli.show.run import say_batch
+from ess_dispatch.cli.show.sweep import check_figure
+from ess_dispatch.cli.terminal import complain, say_json, say_rows, to_the_second
+from ess_dispatch.client.client import Client, is_batch, raise_unless_succeeded
+from ess_dispatch.errors import invalid
+from ess_dispatch.schema.resources import Batch, Job
+
+app = typer.Typer()
+
+
+class Part(StrEnum):
+    SCHEDULE = "schedule"
+    DIAGNOSTICS = "diagnostics"
+    REQUEST = "request"
+    EVENTS = "events"
+
+
+@app.command()
+@with_flags(COST_FLAGS)
+def result(
+    work_id: Id,
+    show: Annotated[Part | None, typer.Option(help="Show or save this part of a job.")] = None,
+    stage: Annotated[str | None, typer.Option(help="Show this stage's diagnostics: lp, partial_mip, ...")] = None,
+    rank_by: RankBy = None,
+    wait: Wait = False,
+    output: Output = None,
+    output_timezone: OutputZone = None,
+    units: OutputUnits = None,
+    url: Url = None,
+    as_json: Json = False,
+    *,
+    flags: Given,
+) -> None:
+    """Show a job's result or a batch's results. --output saves the schedule, or the results.
+
+    The investment's flags try other costs on a batch without solving it again. It keeps the costs that you leave out.
+    """
+    prints = bool(stage) or show in (Part.SCHEDULE, Part.DIAGNOSTICS) or is_batch(work_id)
+    table = table_output(output, output_timezone, units, prints)
+    check_figure(rank_by)
+    if (flags or rank_by) and not is_batch(work_id):
+        raise invalid(next(iter(flags), "--rank-by"), "is for a batch's results, and this is no batch")
+    client = connect(url)
+    work = find(client, work_id, wait)
+    if show or stage:
+        _show_part(client, work, show or Part.DIAGNOSTICS, stage, table, as_json)
+    elif isinstance(work, Job):
+        if not work.done:
+            raise invalid("", f"{work.id} is still {work.status}; pass --wait to wait for its result")
+        report(client, work, as_json, table)
+    else:
+        results = client.results(work, **{path.partition(".")[2]: text for path, text in flags.items()})
+        if as_json:
+            say_json(table.view(results).to_dict())
+        else:
+            say_batch(work)
+            say_results_of(client, work, results, table, rank_by)
+        table.save(results, "results")
+        exit_if_members_failed(work)
+
+
+def _show_part(
+    client: Client, job: Job | Batch, part: Part, stage: str | None, output: TableOutput, as_json: bool
+) -> None:
+    if isinstance(job, Batch):
+        raise invalid("--show", "is for a job; a batch has only its results")
+    if stage and part != Part.DIAGNOSTICS:
+        raise invalid("--stage", "goes only with --show diagnostics")
+    if part in (Part.REQUEST, Part.EVENTS) and output.file:
+        raise invalid("--output", f"saves tables; to keep the {part}, redirect what is printed")
+    if part == Part.REQUEST:
+        say_json(client.request(job))
+    elif part == Part.EVENTS and as_json:
+        say_json(client.events(job))
+    elif part == Part.EVENTS:
+        rows = [(to_the_second(e.at), f"attempt {e.attempt}", e.kind, e.detail or "") for e in client.events(job)]
+        say_rows(rows, "llll")
+    else:
+        if part == Part.SCHEDULE:
+            raise_unless_succeeded(job)
+        table = client.schedule(job) if part == Part.SCHEDULE else client.diagnostics(job, stage)
+        if output.file:
+            output.save(table, part)
+        elif as_json:
+            say_json(output.view(table).to_dict())
+        else:
+            say_table(output.view(table))
+            if part == Part.DIAGNOSTICS:
+                complain(OVERLAP)

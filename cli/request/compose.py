@@ -1,0 +1,177 @@
+"""Make a request from files and flags."""
+
+from collections.abc import Mapping, Sequence
+from difflib import get_close_matches
+from pathlib import Path
+from typing import Any
+
+from ess_dispatch.cli.request.files import Files, is_series_id, split_sources
+from ess_dispatch.cli.request.flags import PEAK_CHARGE, PER_KWH, READ_OPTIONS, SERIES, SITE_FILES, Given
+from ess_dispatch.cli.request.stores import Store
+from ess_dispatch.cli.request.texts import parse, peak_charge, split_entry, value_of
+from ess_dispatch.errors import invalid
+from ess_dispatch.horizon.sources import swap_series
+from ess_dispatch.schema.paths import field_paths, is_field_path, with_value
+from ess_dispatch.schema.request import PRESETS, PRICE_FIELDS, JobRequest, Market, per_period_values
+from ess_dispatch.schema.section import steps_of
+from ess_dispatch.schema.spelling import map_numbers, other_spelling, to_mega
+from ess_dispatch.schema.validation import unknown_name
+from ess_dispatch.sweeps.members import DURATION
+
+_TEXT_PATHS = ("name", "market.currency", "market.timezone", "market.start", "market.from", "market.until")
+_SECTIONS = tuple(f"{name}." for name in JobRequest.model_fields)
+_PEAK_CHARGES = {PEAK_CHARGE: "--peak-charge-per-mw", other_spelling(PEAK_CHARGE) or "": "--peak-charge-per-kw"}
+
+
+class Composer:
+    def __init__(self, flags: Given, store: Store) -> None:
+        self._flags, self._files = flags, Files(flags, store)
+
+    def request(self, sources: Sequence[str], name: str | None = None, tags: Sequence[str] = ()) -> dict[str, Any]:
+        document, prices = split_sources(sources)
+        return self.over(document, prices, name, tags)
+
+    def over(
+        self, document: dict[str, Any], prices: Sequence[str], name: str | None, tags: Sequence[str]
+    ) -> dict[str, Any]:
+        """`document` with the prices and the flags laid over it."""
+        # With both sections there, an error names the missing field, which has a flag.
+        document = {"storage": {}, "market": {}} | document
+        document = swap_series(document, lambda path, kind: self._files.series_id([str(path)], kind))
+        document = self._with_series(document, {"price": prices} | {role: self._flags.get(role) for role in SITE_FILES})
+        document = self._with_lists(self._with_fields(document))
+        document = self._with_unused_options(self._with_scales(document))
+        if named := self._flags.get("load") or prices or self._flags.get("generation"):
+            document.setdefault("name", Path(named[0]).name.encode(errors="replace").decode()[:200])
+        return document | {key: value for key, value in (("name", name), ("tags", list(tags))) if value}
+
+    def sweep(self, varied: Sequence[str], document: Mapping[str, Any]) -> dict[str, list[Any]]:
+        """The values of each `--vary FIELD=A,B,C`, by field path. `document` is the JSON request, if any."""
+        sweep = {}
+        for each in varied:
+            name, _, values = each.partition("=")
+            if not values:
+                raise invalid("--vary", f"write a field and its values, such as capacity_mwh=1,2,4, not {each!r}")
+            if (path := self._full_path(name, document)) in sweep:
+                raise invalid("--vary", f"{path} is given twice; put all its values in one, with commas between")
+            listed = parse(f"[{values}]".encode(errors="replace"), "--vary") if values[0] in '[{"' else None
+            sweep[path] = listed or [self._value(path, text.strip()) for text in values.split(",")]
+        return sweep
+
+    def _with_series(self, document: dict[str, Any], sources: Mapping[str, Sequence[str] | None]) -> dict[str, Any]:
+        for role, path in SERIES.items():
+            if not (files := sources[role]):
+                continue
+            if twice := {path, other_spelling(path) or path + PER_KWH} & self._flags.keys():
+                raise invalid(twice.pop(), f"cannot stand beside {files[0]}, which gives the {role}")
+            if role == "price":
+                series_id = self._files.series_id(files, "price")
+            elif isinstance(value_of(files[0], f"--{role}"), float) and not Path(files[0]).exists():
+                raise invalid(f"--{role}", f"takes a file; for a number use --{role}-kw or --{role}-mw")
+            else:
+                series_id = self._files.series_id(files, "power", role)
+            document = with_value(document, path, series_id)
+        return document
+
+    def _with_fields(self, document: dict[str, Any]) -> dict[str, Any]:
+        for key, given in self._flags.items():
+            if not key.startswith(_SECTIONS) or key in _PEAK_CHARGES:
+                continue
+            # A price has no unit in its name, so only its flag has a spelling in kWh.
+            path = key.removesuffix(PER_KWH) if key.removesuffix(PER_KWH).endswith(PRICE_FIELDS) else key
+            value = given if isinstance(given, bool) else self._value(path, given)
+            document = with_value(document, path, value if path == key else map_numbers(value, to_mega(key)))
+        return document
+
+    def _with_lists(self, document: dict[str, Any]) -> dict[str, Any]:
+        charges = [
+            peak_charge(text, key.rpartition(".")[2], flag)
+            for key, flag in _PEAK_CHARGES.items()
+            for text in self._flags.get(key, ())
+        ]
+        reserves = list(map(self._reserve, self._flags.get("reserves", ())))
+        for path, entries in (("site.peak_charges", charges), ("reserves", reserves)):
+            document = with_value(document, path, entries) if entries else document
+        return document
+
+    def _with_scales(self, document: dict[str, Any]) -> dict[str, Any]:
+        for role in SERIES:
+            for part in ("scale", "any_year"):
+                if (given := self._flags.get(key := f"{role}.{part}")) is None:
+                    continue
+                path = self._path_of(role, document)
+                if not any(place.path == path and place.series_id for place in per_period_values(document)):
+                    raise invalid(key, f"needs a file or a series for the {role}")
+                value = given if isinstance(given, bool) else value_of(given, key)
+                document = with_value(document, f"{path}.{part}", value)
+        return document
+
+    def _with_unused_options(self, document: dict[str, Any]) -> dict[str, Any]:
+        for name, text in self._files.unused_options().items():
+            if name not in Market.model_fields:
+                role = next((role for role in SITE_FILES if role in self._flags), None)
+                hint = f"; for the {role}, use --{role}-{name.replace('_', '-')}" if role else ""
+                raise invalid(name, f"says how to read a price file, and none was given{hint}")
+            document = with_value(document, f"market.{name}", self._value(f"market.{name}", text))
+        return document
+
+    def _reserve(self, text: str) -> Any:
+        """`NAME=PRICE`, and then the product's fields and the options to read its file with."""
+        if text.startswith("{"):
+            return value_of(text, "--reserve")
+        lead, fields = split_entry(text, "--reserve")
+        name, _, price = lead.partition("=")
+        if not price or (name not in PRESETS and not fields.keys() & {"direction", "preset"}):
+            raise invalid(
+                "--reserve",
+                f"write a preset and its price, as in gb_dc_low=4, not {lead!r}. The presets are {', '.join(PRESETS)}. "
+                "For a product of your own, write NAME=PRICE,direction=up,backing_hours=1",
+            )
+        options = {option: fields.pop(option) for option in READ_OPTIONS if option in fields}
+        reserve: dict[str, Any] = {"preset" if name in PRESETS else "name": name}
+        reserve["price_per_mw_hour"] = self._value("reserves[0].price_per_mw_hour", price, options)
+        if options and not isinstance(reserve["price_per_mw_hour"], str):
+            raise invalid("--reserve", f"{next(iter(options))} says how to read a file, and {name}'s price is none")
+        values = {key: self._value(f"reserves[0].{key}", each, {}) for key, each in fields.items()}
+        return reserve | values
+
+    def _value(self, path: str, text: str, options: Mapping[str, str] | None = None) -> Any:
+        """Text in a field that may differ by period names a file or a series."""
+        if path in _TEXT_PATHS or path.endswith(".name"):
+            return text
+        if path == "market.tariff" and not text.startswith("{"):
+            return parse(Path(text).read_bytes(), text)
+        value = value_of(text, path)
+        alone: Any = value
+        for step in reversed(steps_of(path)):
+            alone = [alone] if isinstance(step, int) else {step: alone}
+        place = next((each for each in per_period_values(alone) if each.series_id == text), None)
+        if place is None:
+            return value
+        if not (is_series_id(text) or Path(text).exists()):
+            words = "".join(f"{word}, " for word in place.holds.words)
+            field = "--reserve" if options is not None else path
+            raise invalid(field, f"there is no file {text!r}; give {words}a number, a file or a series' id")
+        role = next((role for role in SITE_FILES if path.startswith((f"site.{role}_mw", f"site.{role}_kw"))), "")
+        return self._files.series_id([text], place.holds.series_kind, role, options)
+
+    def _path_of(self, role: str, document: Mapping[str, Any]) -> str:
+        """The field of a series, as the request spells it."""
+        kilo = other_spelling(path := SERIES[role])
+        spelt = {*self._flags, *(place.path for place in per_period_values(document))}
+        is_overridden = role in self._flags or path in self._flags
+        return kilo if kilo and kilo in spelt and not is_overridden else path
+
+    def _full_path(self, name: str, document: Mapping[str, Any]) -> str:
+        """A flag's name stands for its field: `capacity-mwh` for `storage.capacity_mwh`, and so `load_scale`."""
+        name = name.strip().removeprefix("--").replace("-", "_")
+        paths = [*field_paths(JobRequest, kilo=True), DURATION]
+        short = {path.rpartition(".")[2]: path for path in paths if path.count(".") == 1}
+        for role in SERIES:
+            short |= {role: self._path_of(role, document), f"{role}_scale": f"{self._path_of(role, document)}.scale"}
+        if name in short or name == DURATION or is_field_path(JobRequest, name):
+            return short.get(name, name)
+        if "[" in name or name.startswith(("reserves.", "site.peak_charges.")):
+            return name  # The sweep's own check knows the paths inside lists.
+        known = paths if "." in name and get_close_matches(name, paths) else list(short)
+        raise invalid("--vary", f"{name}: {unknown_name(name, known)}")

@@ -1,0 +1,59 @@
+"""Errors name a request's fields. The user typed flags."""
+
+import re
+from collections.abc import Collection, Mapping
+
+from ess_dispatch.errors import FieldError, InvalidInput
+from ess_dispatch.schema.spelling import is_kilo, other_spelling
+
+# Where no flag sets a field itself, the key of the one that leads to it.
+_LEADS = {"site": "load", "investment": "investment.cost_per_mwh", "market.timezone": "timezone"}
+_LEADS |= {"market.start": "start", "market.step_minutes": "step_minutes"}
+_ANY_YEAR = '{"series": …, "any_year": true}'
+
+
+def in_flags(error: InvalidInput, names: Mapping[str, str], given: Collection[str]) -> InvalidInput:
+    """`names` has each flag by its key, and `given` the keys of those that the user gave."""
+    return InvalidInput([_fault(each, names, given) for each in error.errors])
+
+
+def _fault(fault: FieldError, names: Mapping[str, str], given: Collection[str]) -> FieldError:
+    if fault.field.startswith("--"):
+        return fault
+    field = fault.field.removeprefix("base.")
+    if field not in names and f"investment.{field}" in names:
+        field = f"investment.{field}"
+    if fault.message.startswith("is required") and any(map(is_kilo, given)) and not is_kilo(field):
+        field = other_spelling(field) or field
+    message = with_read_flags(fault.message, {key: name for key, name in names.items() if "." not in key})
+    key = _key_of(field, names, given)
+    if flag := names.get(f"{(key or '').removeprefix('market.')}.any_year"):
+        message = message.replace(_ANY_YEAR, flag)
+    message = re.sub(r"\bmarket\.(from|until|timezone|start)\b", r"--\1", message)
+    if key is None:
+        return FieldError(field, message)
+    return FieldError(names[key] if key == field and "." not in key else f"{field} ({names[key]})", message)
+
+
+def _key_of(field: str, names: Mapping[str, str], given: Collection[str]) -> str | None:
+    """The flag that set the field or something around it; or else the one that would."""
+    if field.startswith("site.peak_charges"):
+        used = [key for key in given if key.startswith("site.peak_charges")]
+        return used[0] if len(used) == 1 else None
+    if inner := re.fullmatch(r"(?:site|market)\.(load|generation|price)(?:_[mk]w)?(\.\w+)?", field):
+        keys = [f"{inner[1]}{inner[2] or ''}", f"{field}_per_kwh"]
+    else:
+        keys = [f"{field}_per_kwh"]
+    around = [field[: cut.start()] for cut in re.finditer(r"[.\[]", field)][::-1]
+    used = [key for key in (*keys, field, *around) if key in given]
+    return next((key for key in (*used, field, _LEADS.get(field)) if key in names), None)
+
+
+def with_read_flags(message: str, flags: Mapping[str, str]) -> str:
+    """The reader advises to `pass fill=previous` or to `pass unit`. Those are `--fill previous` and `--unit` here."""
+
+    def as_flag(match: re.Match[str]) -> str:
+        name = match[1] or match[2]
+        return match[0] if name not in flags else flags[name] + (" " if match[1] else "")
+
+    return re.sub(r"\b(\w+)=(?=\S)|(?<=\bpass )(\w+)", as_flag, message)

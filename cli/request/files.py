@@ -1,0 +1,96 @@
+"""The files on a command line: which is the request, and each of the others as a series."""
+
+import json
+import re
+import sys
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from ess_dispatch.cli.request.errors import with_read_flags
+from ess_dispatch.cli.request.flags import READ_OPTIONS, SITE_FILES, Given
+from ess_dispatch.cli.request.stores import Store
+from ess_dispatch.cli.request.texts import parse
+from ess_dispatch.cli.terminal import warn
+from ess_dispatch.errors import FieldError, InvalidInput, invalid
+from ess_dispatch.schema.reading import SeriesKind
+
+_REQUEST_KEY = re.compile(rb'"(storage|market|site|investment|base|jobs)"\s*:\s*[\[{]')
+
+
+class Files:
+    """Reads each file with its own options. A `role` is `load`, `generation`, or empty for the plain flags."""
+
+    def __init__(self, flags: Given, store: Store) -> None:
+        self._flags, self._store = flags, store
+        self._roles_read: set[str] = set()
+
+    def series_id(
+        self, sources: Sequence[str], kind: SeriesKind, role: str = "", own: Mapping[str, str] | None = None
+    ) -> str:
+        """A file with its `own` options takes no others. `--timezone` is the market's, and so goes for every file."""
+        if len(sources) == 1 and is_series_id(sources[0]):
+            if own:
+                raise invalid("--reserve", f"{next(iter(own))} says how to read a file, and {sources[0]} is a series")
+            return sources[0]
+        options = self.options(role) if own is None else own
+        prefix = f"--{role}-" if role else "--"
+        flags = {name: prefix + name.replace("_", "-") for name in READ_OPTIONS} if own is None else {}
+        self._roles_read |= {role} if own is None else set()
+        zone = {"timezone": self._flags["timezone"]} if "timezone" in self._flags else {}
+        name = Path(sources[0]).name if len(sources) == 1 else ""
+        try:
+            series_id, warnings = self._store.add(list(map(Path, sources)), kind, zone | dict(options))
+        except InvalidInput as error:
+            whose = "--reserve" if own is not None else f"--{role}" if role else None
+            raise InvalidInput([_of_file(each, name, flags, whose) for each in error.errors]) from None
+        warn(_named(name, with_read_flags(warning, flags)) for warning in warnings)
+        return series_id
+
+    def options(self, role: str) -> dict[str, str]:
+        keys = {name: f"{role}.{name}" if role else name for name in READ_OPTIONS}
+        return {name: self._flags[key] for name, key in keys.items() if key in self._flags}
+
+    def unused_options(self) -> dict[str, str]:
+        """The plain options, if no file took them. Those of a load or a generation that was not read are an error."""
+        for role in SITE_FILES.keys() - self._roles_read:
+            for name in self.options(role):
+                raise invalid(f"{role}.{name}", f"says how to read a file, and --{role} names none")
+        return {} if "" in self._roles_read else self.options("")
+
+
+def _of_file(fault: FieldError, name: str, flags: Mapping[str, str], whose: str | None) -> FieldError:
+    return FieldError(flags.get(fault.field, whose or fault.field), _named(name, with_read_flags(fault.message, flags)))
+
+
+def _named(name: str, message: str) -> str:
+    """The file may be one among several."""
+    return message if name in message else f"{name}: {message}"
+
+
+def split_sources(sources: Sequence[str]) -> tuple[dict[str, Any], list[str]]:
+    """The JSON request among the sources, if there is one, and the rest: price files, or a series' id."""
+    documents, prices = [], []
+    for source in sources:
+        if source == "-":
+            documents.append(parse(sys.stdin.buffer.read(), "standard input"))
+        elif not is_series_id(source) and (content := _content_if_request(Path(source))):
+            documents.append(parse(content, source))
+        else:
+            prices.append(source)
+    if len(documents) > 1:
+        raise invalid("", "give one JSON request; `ess-dispatch sweep` takes a file that lists several as `jobs`")
+    if documents and not isinstance(documents[0], dict):
+        raise invalid("", "a request must be a JSON object")
+    return (documents[0] if documents else {}), prices
+
+
+def _content_if_request(path: Path) -> bytes | None:
+    """A JSON file may be a request or a publisher's prices. Only a request has these keys."""
+    content = path.read_bytes()
+    text = content.decode(json.detect_encoding(content), errors="replace").encode()
+    return content if text.lstrip().startswith((b"{", b"[", b"/")) and _REQUEST_KEY.search(text) else None
+
+
+def is_series_id(source: str) -> bool:
+    return re.fullmatch(r"ser_[0-9a-f]+", source) is not None

@@ -1,0 +1,202 @@
+"""The flags that fill a request or say how to read a file. Most are made from the models' fields."""
+
+import functools
+import inspect
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Annotated, Any, Literal
+
+import typer
+from pydantic import BaseModel
+
+from ess_dispatch.cli.request.errors import in_flags
+from ess_dispatch.errors import InvalidInput, invalid
+from ess_dispatch.schema.reading import ReadOptions
+from ess_dispatch.schema.request import PRESETS, PRICE_FIELDS, Backtest, Investment, Market, Site, Solver, Storage
+from ess_dispatch.schema.spelling import is_kilo, other_spelling
+
+Command = Callable[..., None]
+# What was given, by each flag's key: text, a truth for a switch, or a list of texts for a flag that may be repeated.
+Given = Mapping[str, Any]
+
+READ_OPTIONS = tuple(ReadOptions.model_fields)
+# The series that have flags of their own, as `--load-select` and `--price-scale`, with the field that each fills.
+SITE_FILES = {"load": "site.load_mw", "generation": "site.generation_mw"}
+SERIES = {"price": "market.price", **SITE_FILES}
+PEAK_CHARGE = "site.peak_charges.price_per_mw"
+PER_KWH = "_per_kwh"
+
+_USUAL = {
+    *("power_mw", "capacity_mwh", "round_trip_efficiency", "wear_cost_per_mwh", "max_cycles_per_day"),
+    *("from", "until", "import_fee_per_mwh", "max_export_mw", "window_hours", "commit_hours", "forecast"),
+    *("cost_per_mwh", "cost_per_mw", "years", "select", "timezone", "unit"),
+}
+_EPILOG = "Each flag in MW or MWh may be spelt in kW or kWh, as in `--power-kw` and `--cost-per-kwh`."
+_FORECAST = "What to plan on: `previous_day`, `previous_week`, a price file or a series' id. Default: the true prices."
+
+
+@dataclass(frozen=True)
+class Flag:
+    """`key` is a field's path, or else a name that the composer knows. `shown` is the help that lists it."""
+
+    name: str
+    key: str
+    panel: str
+    help: str
+    metavar: str = "VALUE"
+    takes: Literal["text", "several", "nothing"] = "text"
+    shown: Literal["usual", "all", "never"] = "all"
+
+
+def _flag_name(name: str) -> str:
+    return f"--{name.replace('_', '-').replace('.', '-')}"
+
+
+def _of_model(model: type[BaseModel], section: str, panel: str, without: Sequence[str] = ()) -> Iterator[Flag]:
+    for name, field in model.model_fields.items():
+        if (name := field.alias or name) in without:
+            continue
+        default = "" if field.is_required() or field.default is None else f" Default {field.default}."
+        yield Flag(
+            _flag_name(name),
+            f"{section}.{name}" if section else name,
+            panel,
+            _FORECAST if name == "forecast" else f"{field.description}{default}",
+            takes="nothing" if field.annotation is bool else "text",
+            shown="usual" if name in _USUAL else "all",
+        )
+
+
+def _of_series(name: str, panel: str) -> Iterator[Flag]:
+    if name in SITE_FILES:
+        text = f"A file of the site's {name}, or a series' id. Repeat it to join files."
+        yield Flag(f"--{name}", name, panel, text, "FILE", "several", "usual")
+        for option in READ_OPTIONS:
+            text = f"As {_flag_name(option)}, for --{name}."
+            yield Flag(_flag_name(f"{name}_{option}"), f"{name}.{option}", "Reading load and generation", text)
+    yield Flag(f"--{name}-scale", f"{name}.scale", panel, f"Multiply the {name} by this.")
+    text = f"Match the {name} by month, day and time, whatever its year."
+    yield Flag(f"--{name}-any-year", f"{name}.any_year", panel, text, takes="nothing")
+
+
+def _of_prices() -> Iterator[Flag]:
+    for name in ("price", "buy_price", "sell_price"):
+        text = f"{Market.model_fields[name].description} Per MWh; for kWh, {_flag_name(name + PER_KWH)}."
+        yield Flag(_flag_name(name), f"market.{name}", "Market", text)
+        yield Flag(_flag_name(name + PER_KWH), f"market.{name}{PER_KWH}", "Market", text, shown="never")
+
+
+def _with_kilo(*flags: Flag) -> list[Flag]:
+    kilo = [
+        replace(flag, name=_flag_name(name), key=other_spelling(flag.key) or "", shown="never")
+        for flag in flags
+        if not is_kilo(flag.key) and (name := other_spelling(flag.name[2:].replace("-", "_")))
+    ]
+    return [*flags, *kilo]
+
+
+READ_FLAGS = list(_of_model(ReadOptions, "", "Reading a file"))
+COST_FLAGS = _with_kilo(*_of_model(Investment, "investment", "Investment"))
+REQUEST_FLAGS = [
+    *_with_kilo(
+        *_of_model(Storage, "storage", "Battery"),
+        *_of_prices(),
+        *_of_series("price", "Market"),
+        *_of_model(Market, "market", "Market", without=(*PRICE_FIELDS, *READ_OPTIONS, "tariff")),
+        Flag(
+            "--reserve",
+            "reserves",
+            "Market",
+            "Sell a reserve, at a price per MW and hour or a file's: `gb_dc_low=4`. More fields follow, as in "
+            f"`,max_mw=0.5,select=FCR`. May be repeated. Presets: {', '.join(list(PRESETS)[:4])} and more.",
+            "PRESET=PRICE",
+            "several",
+            "usual",
+        ),
+        *_of_series("load", "Site"),
+        *_of_series("generation", "Site"),
+        Flag("--tariff", "market.tariff", "Site", "A URDB record, in place of prices.", "FILE", shown="usual"),
+        Flag(
+            "--peak-charge-per-mw",
+            PEAK_CHARGE,
+            "Site",
+            "A demand charge on each month's highest import. More fields follow, as in "
+            "`,from=16:00,until=21:00,days=mon-fri,months=6-9` or `,per=year`. May be repeated.",
+            "PRICE",
+            "several",
+            "usual",
+        ),
+        *_of_model(Site, "site", "Site", without=("peak_charges",)),
+        *_of_model(Backtest, "backtest", "Backtest"),
+    ),
+    *COST_FLAGS,
+    *_of_model(Solver, "solver", "Solver"),
+    *(replace(flag, panel="Reading prices") for flag in READ_FLAGS),
+]
+
+
+def with_flags(flags: Sequence[Flag], brief: bool = False) -> Callable[[Command], Command]:
+    """Give a command these flags. It gets those that were given as `flags`, and its errors name them.
+
+    With `brief`, `--help` lists only the usual ones, and `--help-all` the rest.
+    """
+    by_parameter = {f"flag_{index}": flag for index, flag in enumerate(flags)}
+    names = {flag.key: flag.name for flag in flags}
+
+    def decorate(command: Command) -> Command:
+        @functools.wraps(command)
+        def collecting(help_all: bool = False, **arguments: Any) -> None:
+            values = {flag.key: arguments.pop(name) for name, flag in by_parameter.items()}
+            given = {key: value for key, value in values.items() if value not in (None, [])}
+            _check_spellings(given, names)
+            try:
+                command(**arguments, flags=given)
+            except InvalidInput as error:
+                raise in_flags(error, names, given) from None
+
+        own = [each for each in inspect.signature(command).parameters.values() if each.name != "flags"]
+        added = [_parameter(name, flag, brief) for name, flag in by_parameter.items()]
+        added += [_help_all(by_parameter)] if brief else []
+        collecting.__signature__ = inspect.Signature([*own, *added])  # type: ignore[attr-defined]
+        collecting.__annotations__ = {each.name: each.annotation for each in (*own, *added)}
+        if any(is_kilo(flag.key) for flag in flags):
+            collecting.__doc__ = f"{inspect.cleandoc(command.__doc__ or '')}\n\n{_EPILOG}"
+        return collecting
+
+    return decorate
+
+
+def _check_spellings(given: Given, names: Mapping[str, str]) -> None:
+    """Demand charges are a list, so each may have its own spelling."""
+    for key in given:
+        if is_kilo(key) and other_spelling(key) != PEAK_CHARGE:
+            for other in {other_spelling(key), key.removesuffix(PER_KWH)} & (given.keys() - {key}):
+                raise invalid(names[key], f"is {names[str(other)]} in another unit: give one of the two")
+
+
+def _parameter(name: str, flag: Flag, brief: bool) -> inspect.Parameter:
+    is_switch = flag.takes == "nothing"
+    option = typer.Option(
+        f"{flag.name}/--no-{flag.name[2:]}" if is_switch else flag.name,
+        help=flag.help,
+        metavar=None if is_switch else flag.metavar,
+        rich_help_panel=flag.panel,
+        hidden=flag.shown == "never" or (brief and flag.shown != "usual"),
+    )
+    kind: Any = {"text": str | None, "several": list[str] | None, "nothing": bool | None}[flag.takes]
+    return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=Annotated[kind, option])
+
+
+def _help_all(flags: Mapping[str, Flag]) -> inspect.Parameter:
+    def show(ctx: typer.Context, is_asked: bool) -> None:
+        if is_asked:
+            for each in ctx.command.params:
+                if each.name in flags:
+                    each.hidden = flags[each.name].shown == "never"  # type: ignore[attr-defined]
+            typer.echo(ctx.get_help())
+            raise typer.Exit
+
+    option = typer.Option("--help-all", help="Show every flag, and exit.", callback=show, is_eager=True)
+    return inspect.Parameter(
+        "help_all", inspect.Parameter.KEYWORD_ONLY, default=False, annotation=Annotated[bool, option]
+    )

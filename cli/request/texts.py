@@ -1,0 +1,67 @@
+"""What a flag's text stands for: a number, JSON, or an entry of a list in its short form."""
+
+import re
+from collections.abc import Sequence
+from typing import Any
+
+from ess_dispatch.errors import FieldError, InvalidInput, invalid
+from ess_dispatch.schema.per_period import WEEKDAYS
+from ess_dispatch.schema.strict_json import parse_json
+
+_WORDS = {"none": None, "null": None, "true": True, "false": False}
+_MONTHS = tuple(str(month) for month in range(1, 13))
+
+
+def parse(content: bytes, source: str) -> Any:
+    try:
+        return parse_json(content)
+    except InvalidInput as error:
+        raise InvalidInput([FieldError(source, each.message) for each in error.errors]) from None
+
+
+def value_of(text: str, source: str) -> Any:
+    """Text that is no number stays text, for validation to accept or to name."""
+    if text.startswith(("[", "{")):
+        return parse(text.encode(errors="replace"), source)
+    try:
+        return float(text)
+    except ValueError:
+        return _WORDS.get(text.lower(), text)
+
+
+def split_entry(text: str, flag: str) -> tuple[str, dict[str, str]]:
+    """`15,per=year,name=winter` as its lead and its fields. Only a comma before a name and `=` parts them."""
+    lead, *pairs = re.split(r",\s*(?=[a-z][a-z_-]*=)", text)
+    fields: dict[str, str] = {}
+    for name, _, value in (pair.partition("=") for pair in pairs):
+        if (name := name.replace("-", "_")) in fields:
+            raise invalid(flag, f"{name} is given twice")
+        fields[name] = value
+    return lead, fields
+
+
+def peak_charge(text: str, price_field: str, flag: str) -> dict[str, Any]:
+    """A price, and then fields. Those of a timetable's rule say when the charge counts."""
+    price, fields = split_entry(text, flag)
+    rule: dict[str, Any] = {name: fields.pop(name) for name in ("from", "until") if name in fields}
+    if "days" in fields:
+        rule["days"] = _among(fields.pop("days"), WEEKDAYS, flag)
+    if "months" in fields:
+        rule["months"] = list(map(int, _among(fields.pop("months"), _MONTHS, flag)))
+    if rule and "during" in fields:
+        raise invalid(flag, "give during, or from, until, days and months, not both")
+    charge = {name: value if name == "name" else value_of(value, flag) for name, value in fields.items()}
+    during = {"during": {"default": 0, "rules": [rule | {"value": 1}]}} if rule else {}
+    return {price_field: value_of(price, flag), "per": "month"} | charge | during
+
+
+def _among(text: str, cycle: Sequence[str], flag: str) -> list[str]:
+    """`mon-fri` or `sat,sun`. A range may go round, as `11-2` does."""
+    chosen = []
+    for part in text.lower().split(","):
+        first, _, last = part.partition("-")
+        if not {first, last or first} <= set(cycle):
+            raise invalid(flag, f"write {text!r} as a list or a range, such as {cycle[0]},{cycle[2]}-{cycle[4]}")
+        start, stop = cycle.index(first), cycle.index(last or first)
+        chosen += [cycle[(start + step) % len(cycle)] for step in range((stop - start) % len(cycle) + 1)]
+    return list(dict.fromkeys(chosen))

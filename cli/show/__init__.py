@@ -1,0 +1,1 @@
+"""Runs, batches and series, as people read them."""

@@ -1,0 +1,109 @@
+"""A run's summary: the money first, then the energy, the stages and the verdict."""
+
+from ess_dispatch.cli.show.figures import amounts
+from ess_dispatch.cli.show.site import meter_rows, say_months, say_peaks, value_parts
+from ess_dispatch.cli.terminal import say, say_rows, warn
+from ess_dispatch.client.progress import state_of
+from ess_dispatch.schema.resources import Batch, Job
+from ess_dispatch.schema.result import Result
+from ess_dispatch.schema.verdict import (
+    STAGE_TITLES,
+    Units,
+    count_of,
+    headline,
+    money,
+    plain_money,
+    sentences,
+    units_for,
+)
+
+Row = tuple[str, str, str]
+
+
+def say_job(job: Job) -> None:
+    running = f" {job.stage or ''} {job.progress:.0%}" if job.status == "running" else ""
+    say(f"{job.id}  {job.status}{running}  {job.name or ''}".rstrip())
+    if facts := [*(job.inputs.in_words() if job.inputs else ()), *(f"#{tag}" for tag in job.tags)]:
+        say(f"  {', '.join(facts)}")
+    if job.result:
+        say_result(job.result, job.inputs.power_mw if job.inputs else None)
+
+
+def say_batch(batch: Batch) -> None:
+    say(f"{batch.id}  {count_of(batch.total, 'job')}: {state_of(batch)}  {batch.name or ''}".rstrip())
+
+
+def say_result(result: Result, power_mw: float | None) -> None:
+    """`power_mw` is the battery's largest limit, which chooses between kW and MW."""
+    units = units_for(power_mw or 0)
+    say()
+    say_rows([*_money_rows(result), *_energy_rows(result, units)], "lrl")
+    if result.site:
+        say_months(result.site)
+        say_peaks(result.site, units)
+    _say_reserves(result, units)
+    _say_stages(result)
+    say()
+    for sentence in sentences(result):
+        say(sentence)
+    warn(result.warnings)
+
+
+def _money_rows(result: Result) -> list[Row]:
+    lead = headline(result)
+    parts = {
+        "revenue": result.revenue,
+        "cost of imports" if result.site else "charging cost": -result.charging_cost,
+        "fees": -result.fees,
+    }
+    if result.site and result.site.storage_value is not None:
+        parts = value_parts(result, result.site)
+    parts |= {"reserves": result.reserve_revenue, "wear": -result.wear_cost, "final energy": result.final_energy_value}
+    sign = 1 if lead.amount == result.profit or (result.site and result.site.storage_value is not None) else -1
+    parts = {name: sign * amount for name, amount in parts.items() if abs(amount) >= 0.005}
+    total, *cells = amounts([lead.amount, *parts.values()])
+    rows = [(lead.title, total, lead.currency or "")]
+    rows += [(f"  {name}", cell, "") for name, cell in zip(parts, cells, strict=True)]
+    if not result.site:
+        objectives = {"Objective": result.objective, "Relaxed objective": result.relaxed_objective}
+        rows += [(name, money(value), "") for name, value in objectives.items() if value is not None]
+    return rows
+
+
+def _energy_rows(result: Result, units: Units) -> list[Row]:
+    def flow(title: str, mwh: float, price: float | None) -> Row:
+        # A site's prices are those at its meter, not what the battery's energy cost.
+        if price is None or result.site:
+            return title, f"{mwh * units.factor:,.2f}", units.energy_unit
+        mean = plain_money(price) if units.factor == 1 else f"{price / units.factor:.4f}"
+        return title, f"{mwh * units.factor:,.2f}", f"{units.energy_unit} at {mean} on average"
+
+    rows = [
+        flow("Charged", result.charged_mwh, result.average_buy_price),
+        flow("Discharged", result.discharged_mwh, result.average_sell_price),
+        *(meter_rows(result.site, units) if result.site else ()),
+        ("Cycles", f"{result.cycles:,.2f}", ""),
+    ]
+    extra = {"a day": result.extra_daily_cycle_value, "in all": result.extra_total_cycle_value}
+    rows += [(f"One more cycle {when}", plain_money(value), "at the margin") for when, value in extra.items() if value]
+    return [*rows, ("Periods", f"{result.periods:,}", f"({result.negative_kappa_periods:,} where wasting energy pays)")]
+
+
+def _say_reserves(result: Result, units: Units) -> None:
+    if products := result.reserves:
+        say()
+        columns = (
+            ["Reserve", *(each.name for each in products)],
+            ["revenue", *amounts(each.revenue for each in products)],
+            ["held on average", *(units.power(each.average_mw) for each in products)],
+        )
+        say_rows(zip(*columns, strict=True), "lrr")
+
+
+def _say_stages(result: Result) -> None:
+    stages = [
+        (STAGE_TITLES[s.name], money(s.objective), f"{s.binaries:,}", f"{s.scd_periods:,}", f"{s.seconds:.3f}")
+        for s in result.stages
+    ]
+    say()
+    say_rows([(f"Stage ({result.engine})", "objective", "binaries", "both flows", "seconds"), *stages], "lrrrr")
