@@ -108,7 +108,6 @@ def test_any_year_matches_month_day_and_wall_clock():
         ({"reserves": [FCR | {"name": "=1"}]}, "column's name"),
         ({"reserves": [FCR | {"maxmw": 1}]}, "did you mean max_mw?"),
         ({"reserves": [{"name": "a", "direction": "up", "price_per_mw_hour": 1}]}, "backing_hours: is required"),
-        ({"reserves": [{"preset": "de_fcr", "price_per_mw_hour": 1}]}, "headroom_factor: is required beside"),
         ({"reserves": [FCR], "solver": {"engine": "dp"}}, "dp cannot hold reserves"),
     ],
 )
@@ -130,6 +129,17 @@ def test_billing_periods_and_blocks_follow_the_markets_clock():
         [0, 1, 1, 1, 1, 1, 2, 2, 2],
     ]
     assert stored_form(request, horizon)["reserves"][1].items() >= PRESETS["gb_dc_low"].items()
+
+
+def test_every_preset_is_a_whole_product_and_a_field_overrides_it():
+    def product(preset, **fields):
+        reserves = [{"preset": preset, "price_per_mw_hour": 1, **fields}]
+        return checked(market={"price": [1], "start": "2025-01-01"}, reserves=reserves)[0].reserves[0]
+
+    assert [product(name).name for name in PRESETS] == list(PRESETS)
+    fcr = product("de_fcr")
+    assert (fcr.backing_hours * 60, fcr.headroom_factor) == (25, 1.25)
+    assert product("de_afrr_up", backing_hours=4).backing_hours == 4
 
 
 def test_a_named_forecast_knows_the_prices_before_from():

@@ -5,26 +5,29 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from ess_dispatch.errors import FieldError, InvalidInput, invalid
+from ess_dispatch.errors import invalid
 from ess_dispatch.schema.fields import Number, TimeOfDay
 from ess_dispatch.schema.per_period import Powers, Prices
 from ess_dispatch.schema.section import Section
 
 MOST_RESERVES = 20
 
-_GERMANY = {"block_hours": 4.0, "backing_hours": None}
+_GERMANY = {"block_hours": 4.0}
 _ERCOT = {"block_hours": 1.0}
 _BRITAIN = {"block_hours": 4.0, "block_start": "23:00"}
-# docs/reserves.md gives the sources. None marks a rule that has none, which the user must give.
+# docs/reserves.md gives the sources.
 PRESETS: dict[str, dict[str, Any]] = {
-    "de_fcr": _GERMANY | {"direction": "both", "headroom_factor": None},
-    "de_afrr_up": _GERMANY | {"direction": "up"},
-    "de_afrr_down": _GERMANY | {"direction": "down"},
+    "de_fcr": _GERMANY | {"direction": "both", "backing_hours": 25 / 60, "headroom_factor": 1.25},
+    "de_afrr_up": _GERMANY | {"direction": "up", "backing_hours": 1.0},
+    "de_afrr_down": _GERMANY | {"direction": "down", "backing_hours": 1.0},
     "ercot_regup": _ERCOT | {"direction": "up", "backing_hours": 0.5},
     "ercot_regdn": _ERCOT | {"direction": "down", "backing_hours": 0.5},
     "ercot_rrs": _ERCOT | {"direction": "up", "backing_hours": 0.5},
     "ercot_ecrs": _ERCOT | {"direction": "up", "backing_hours": 1.0},
     "ercot_nspin": _ERCOT | {"direction": "up", "backing_hours": 4.0},
+    "ercot_regup_before_rtc": _ERCOT | {"direction": "up", "backing_hours": 1.0},
+    "ercot_regdn_before_rtc": _ERCOT | {"direction": "down", "backing_hours": 1.0},
+    "ercot_rrs_before_rtc": _ERCOT | {"direction": "up", "backing_hours": 1.0},
     "ercot_ecrs_before_rtc": _ERCOT | {"direction": "up", "backing_hours": 2.0},
     "ercot_nspin_before_rtc": _ERCOT | {"direction": "up", "backing_hours": 4.0},
     **{
@@ -68,11 +71,7 @@ class Reserve(Section):
             return data
         if not isinstance(preset, str) or preset not in PRESETS:
             raise invalid("preset", f"must be one of {', '.join(PRESETS)}", list(PRESETS))
-        filled = {"name": preset, **PRESETS[preset]} | {name: each for name, each in data.items() if each is not None}
-        if missing := [name for name, each in filled.items() if each is None]:
-            message = f"is required beside the preset {preset}: take it from the unit's prequalification"
-            raise InvalidInput([FieldError(name, message) for name in missing])
-        return filled
+        return {"name": preset, **PRESETS[preset]} | {name: each for name, each in data.items() if each is not None}
 
     @model_validator(mode="after")
     def _has_its_rules(self) -> Self:
