@@ -63,11 +63,21 @@ def test_the_optimiser_gets_each_months_marginal_tier_and_the_bill_follows_tiers
 
 
 @pytest.mark.parametrize(
-    "more", [{"dgRules": "Net Metering"}, {"demandwindow": 15}, {"flatdemandunit": "kVA"}, {"surcharge": 3}]
+    "more",
+    [
+        *({"dgRules": "Net Metering"}, {"demandwindow": 15}, {"flatdemandunit": "kVA"}, {"surcharge": 3}),
+        *({"servicetype": "Delivery"}, {"servicetype": "Energy"}, {"energyratestructure": [[{"sell": 0.1}]]}),
+        *({"lookbackpercent": 0.5}, {"lookbackpercent": 0.5, "lookbackrange": 3, "lookbackmonths": [True] * 12}),
+    ],
 )
 def test_a_key_that_is_not_followed_is_named(more):
     horizon = laid(market=TWO_MONTHS | {"tariff": TIERED | more}, site={"load_kw": [1, 1]})
     assert next(iter(more)) in " ".join(horizon.warnings)
+
+
+def test_a_whole_service_with_a_plain_ratchet_gets_no_warning():
+    more = {"servicetype": "Delivery with Standard Offer", "lookbackpercent": 0.5, "lookbackrange": 3}
+    assert tariff_to_request(TIERED | more | {"lookbackmonths": [False] * 12}).warnings == []
 
 
 @pytest.mark.parametrize(

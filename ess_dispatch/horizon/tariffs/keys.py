@@ -19,12 +19,13 @@ _READ = re.compile(
 )
 # These say whose tariff it is and who may have it, or belong to a charge that has its own warning.
 _DESCRIPTIVE = re.compile(
-    r"_id|label|uri|revisions|approved|is_?default|(utility|rate)(name)?|eiaid|name|country|sector|servicetype"
+    r"_id|label|uri|revisions|approved|is_?default|(utility|rate)(name)?|eiaid|name|country|sector"
     r"|(start|end|effective)date|latest_update|super[sc]edes|source(parent|reference)?|description|.*comments"
     r"|peakkwh?(capacity|usage)(min|max|history)|(min|max)(demand|energy)|voltage(minimum|maximum|category)"
-    r"|phasewiring|demandunits|fixedchargeeaaddl|coincidentrate(unit|schedule)"
+    r"|phasewiring|demandunits|fixedchargeeaaddl|coincident(rateunits?|(rate)?schedule)"
 )
 _NETTED = "exports are netted in each period and earn `sell`, or nothing"
+_PART_OF_THE_SERVICE = {"delivery": "the energy itself", "energy": "delivery"}
 _LEFT_OUT = {
     "usenetmetering": f"net metering is not modelled; {_NETTED}",
     "coincidentratestructure": "demand at the system's peak is not billed",
@@ -51,8 +52,13 @@ def unmodelled(record: Mapping[str, Any]) -> Iterator[str]:
             why = None if value == "Net Billing Instantaneous" else f"{shown(value)} is not modelled; {_NETTED}"
         elif key in ("flatdemandunit", "demandrateunit"):
             why = None if str(value).lower() == "kw" else f"demand in {shown(value)} is billed as kW a month"
-        elif key == "energyratestructure" and re.search("kwh/(hp|kva)", str(value).lower()):
-            why = "tiers in kWh/hp or kWh/kVA are read as kWh/kW"
+        elif key == "servicetype":
+            if rest := _PART_OF_THE_SERVICE.get(str(value).lower()):
+                why = f"{shown(value)} leaves out what {rest} costs; give that as an import fee"
+        elif key == "energyratestructure":
+            why = "; ".join(_doubts_about_tiers(value))
+        elif key == "lookbackpercent":
+            why = _doubt_about_lookback(record)
         elif key in _LEFT_OUT:
             why = _LEFT_OUT[key]
         elif not _READ.fullmatch(key) and not _DESCRIPTIVE.fullmatch(key):
@@ -62,6 +68,23 @@ def unmodelled(record: Mapping[str, Any]) -> Iterator[str]:
     if unknown:
         more = f" and {len(unknown) - 20} more" if len(unknown) > 20 else ""
         yield f"The tariff has keys that are not known, and so not billed: {', '.join(unknown[:20])}{more}."
+
+
+def _doubts_about_tiers(periods: list[list[Mapping[str, Any]]]) -> Iterator[str]:
+    if re.search("kwh/(hp|kva)", str(periods).lower()):
+        yield "tiers in kWh/hp or kWh/kVA are read as kWh/kW"
+    for index, tiers in enumerate(periods):
+        if any(tier.get("rate") in (None, "") and not tier.get("adj") for tier in tiers):
+            yield f"a tier of period {index} has no rate, so imports in it are free"
+
+
+def _doubt_about_lookback(record: Mapping[str, Any]) -> str | None:
+    """URDB wants either a range or months."""
+    given = {canonical(str(key)) for key, value in record.items() if _says_something(value)}
+    return {
+        0: "no ratchet is billed, as there is neither a lookbackrange nor lookbackmonths",
+        2: "it has both a lookbackrange and lookbackmonths, so only those months count, within that range",
+    }.get(len(given & {"lookbackrange", "lookbackmonths"}))
 
 
 def _says_something(value: Any) -> bool:
