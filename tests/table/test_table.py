@@ -136,11 +136,12 @@ def test_a_workbook_has_real_dates_and_tells_a_repeated_hour_apart(night, tmp_pa
 
 def test_text_stays_text_in_a_workbook(tmp_path):
     texts = ["=1+1", "{=A1}", "+1", "007", "http://localhost/", "<r><t>a</t></r>", "<r>&</r>", "Malmö"]
-    table = Table({"=name": [*texts, "x" * 40_000]})._described(About(name="=2+2"))
+    table = Table({"=name": [*texts, "x" * 40_000, "🔋" * 20_000]})._described(About(name="=2+2"))
     summary, cells = sheets(table, tmp_path)
-    *kept, long = (row[0] for row in cells.values)
+    *kept, long, wide = (row[0] for row in cells.values)
     assert kept == ["=name", *texts]
     assert long.endswith("limit for a cell)")
+    assert wide.endswith("limit for a cell)")
     assert {(cell.data_type, cell.hyperlink) for cell in [*cells["A"], summary["B2"]]} == {("s", None)}
 
 
