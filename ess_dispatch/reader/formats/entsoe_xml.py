@@ -27,6 +27,8 @@ _KEYS = {
     "Source": ("psrType", "source {}"),
     "Direction": ("flowDirection.direction", "direction {}"),
     "Category": ("Price.category", "category {}"),
+    "Plant": ("registeredResource.mRID", "{}"),
+    "Business": ("businessType", "business {}"),
 }
 
 
@@ -95,7 +97,11 @@ def _period(series: Element, period: Element, budget: Budget) -> _Period:
         # The document does not say for how long a MW of reserve is paid.
         energy = "" if tag.startswith("procurement") else f"/{stated('price_Measure_Unit.name') or 'MWh'}"
         unit = stated("currency_Unit.name") + energy
-    keys = tuple(form.format(text) if (text := stated(ending)) else "" for ending, form in _KEYS.values())
+    about = {name: form.format(text) if (text := stated(ending)) else "" for name, (ending, form) in _KEYS.items()}
+    # What a source draws, as pumped storage does, differs from what it generates only in the tag of its area.
+    if about["Source"] and stated("outBiddingZone_Domain.mRID"):
+        about["Source"] += " consumption"
+    keys = tuple(about.values())
     # A few bytes can stand for many steps, each of which gets a copy of all this.
     budget.add_bytes(count * (len("".join(keys)) + len(unit) + (pc.max(pc.binary_length(cells)).as_py() or 0)))
     # A03 leaves out a point that repeats the one before. In A01 an absent point is a hole.

@@ -1,5 +1,6 @@
 """Green Button's XML (NAESB ESPI), an Atom feed in which links tie each block of readings to its unit."""
 
+from collections.abc import Iterator
 from xml.etree.ElementTree import Element
 
 import numpy as np
@@ -14,9 +15,16 @@ from ess_dispatch.reader.formats.unpack import named
 MARK = "Green Button feed"
 _UNITS = {"72": "Wh", "38": "W"}
 _FLOWS = {"1": "import", "19": "export", "4": "net"}
-_NATURAL_GAS = "7"
+# Gas, steam and heat may be metered in Wh too. A feed need not say which it has.
+_ELECTRICITY = ("", "0", "1", "2", "26")
+# The kinds of accumulation that are a register's running total.
+_TOTALS = ("1", "2", "3", "9")
+_NO_RULE = "FFFFFFFF"
+# Minutes, by the seconds that a feed writes. An offset of 0 is more often a blank than a place.
+_OFFSETS = {str(minutes * 60): minutes for minutes in range(-720, 841, 15) if minutes}
 # By the standard offset in hours, for clocks that change.
 _ZONES = {
+    -3.5: "America/St_Johns",
     -4: "America/Halifax",
     -5: "America/New_York",
     -6: "America/Chicago",
@@ -34,18 +42,18 @@ def espi_sheet(label: str, root: Element, encoding: str, budget: Budget) -> Shee
             raise invalid(
                 "file", named(label, "has readings with no ReadingType to give their unit; download it again")
             )
-        if _text(about, "uom") in _UNITS and _text(about, "commodity") != _NATURAL_GAS:
-            series.setdefault((owner, about), []).extend(block.findall("IntervalReading"))
-    if not any(series.values()):
+        if _text(about, "uom") in _UNITS and _text(about, "commodity") in _ELECTRICITY:
+            series.setdefault((owner, about), []).append(block)
+    if all(block.find("IntervalReading") is None for blocks in series.values() for block in blocks):
         raise invalid("file", named(label, "has no readings in Wh or W; download those of the electricity meter"))
-    flows = [_FLOWS.get(_text(about, "flowDirection"), "readings") for _, about in series]
+    flows = [_flow(about) for _, about in series]
     if len(flows) > len(set(flows)):
         flows = [f"{flow} {number}" for number, flow in enumerate(flows, 1)]
     parts = []
-    for flow, ((_, about), readings) in zip(flows, series.items(), strict=True):
-        budget.add_table(len(readings), 5)
+    for flow, ((_, about), blocks) in zip(flows, series.items(), strict=True):
+        budget.add_table(sum(map(len, blocks)), 5)
         try:
-            parts.append(_columns(flow, about, readings))
+            parts.append(_columns(flow, about, blocks))
         except (ValueError, OverflowError):
             message = "has an IntervalReading whose start, duration or multiplier is no whole number; download it again"
             raise invalid("file", named(label, message)) from None
@@ -78,12 +86,28 @@ def _links(entry: Element, relation: str) -> list[str]:
     return [link.get("href", "").rstrip("/") for link in entry.findall("link") if link.get("rel") == relation]
 
 
-def _columns(flow: str, about: Element, readings: list[Element]) -> list[Cells]:
-    times = [reading.find("timePeriod") for reading in readings]
-    start, seconds = (
-        np.array([int("" if each is None else each.findtext(tag, "")) for each in times], dtype=np.int64)
-        for tag in ("start", "duration")
-    )
+def _flow(about: Element) -> str:
+    flow = _FLOWS.get(_text(about, "flowDirection"), "readings")
+    return f"{flow} counter" if _text(about, "accumulationBehaviour") in _TOTALS else flow
+
+
+def _times(block: Element, about: Element) -> Iterator[tuple[int, int]]:
+    """Each reading's start and seconds. Those with no period of their own follow each other from the block's start."""
+    end = None
+    for reading in block.findall("IntervalReading"):
+        if (period := reading.find("timePeriod")) is not None:
+            start, seconds = int(_text(period, "start")), int(_text(period, "duration"))
+        else:
+            start = int(_text(block, "interval/start")) if end is None else end
+            seconds = int(_text(about, "intervalLength"))
+        end = start + seconds
+        yield start, seconds
+
+
+def _columns(flow: str, about: Element, blocks: list[Element]) -> list[Cells]:
+    readings = [reading for block in blocks for reading in block.findall("IntervalReading")]
+    times = [each for block in blocks for each in _times(block, about)]
+    start, seconds = np.array(times, dtype=np.int64).reshape(-1, 2).T
     values = trimmed(pa.array([reading.findtext("value") for reading in readings], pa.string()))
     if power := int(_text(about, "powerOfTenMultiplier") or 0):
         values = pc.replace_substring_regex(values, r"(\d)$", rf"\1e{power}")
@@ -93,10 +117,12 @@ def _columns(flow: str, about: Element, readings: list[Element]) -> list[Cells]:
 
 def _zone(root: Element) -> str | None:
     clock = root.find(".//LocalTimeParameters")
-    hours = next((at for at in range(-11, 0) if clock is not None and _text(clock, "tzOffset") == str(at * 3600)), None)
-    if clock is None or hours is None:
+    if clock is None or (minutes := _OFFSETS.get(_text(clock, "tzOffset"))) is None:
         return None
-    return f"{hours:+03}:00" if _text(clock, "dstOffset") == "0" else _ZONES.get(hours, f"{hours:+03}:00")
+    changes = _text(clock, "dstOffset") != "0" and _text(clock, "dstStartRule").upper() != _NO_RULE
+    if changes and minutes / 60 in _ZONES:
+        return _ZONES[minutes / 60]
+    return f"{'-' if minutes < 0 else '+'}{abs(minutes) // 60:02}:{abs(minutes) % 60:02}"
 
 
 def _text(element: Element, tag: str) -> str:

@@ -26,7 +26,7 @@ MARKETS = (
         title=f"^{entsoe_xml.MARK}$",
         kind=None,
         values="price|quantity",
-        keys=("area", "sequence", "contract", "source", "direction", "category", "resolution"),
+        keys=("area", "sequence", "contract", "source", "direction", "category", "plant", "business", "resolution"),
         zone=_CET,
     ),
     Layout(

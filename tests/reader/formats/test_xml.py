@@ -1,5 +1,7 @@
 """XML: ENTSO-E's documents, Green Button's feeds and plain records. All values are synthetic."""
 
+import re
+
 import pytest
 
 from ess_dispatch.reader.formats.budget import ReadLimits
@@ -9,6 +11,7 @@ from tests.reader.synthetic import (
     kilowatts,
     periods,
     prices,
+    read,
     refusal,
     xml_records,
 )
@@ -46,6 +49,62 @@ def test_a_feed_gives_each_block_its_linked_unit_and_leaves_out_gas():
     )
     assert refusal(feed, kind="power").choices == ("import", "export", "net (import less export)")
     assert kilowatts(feed, select="net") == [0.7, 0.7]
+
+
+def feed(*values, about=""):
+    hours = zip(periods("UTC", "2024-06-14", 1), values, strict=False)
+    return green_button_feed((1, 72, [(a, b, value) for (a, b, _), value in hours])).replace("<uom>", f"{about}<uom>")
+
+
+def test_a_feeds_readings_with_no_times_follow_the_start_of_their_block():
+    bare = re.sub("<timePeriod>.*?</timePeriod>", "", feed(900, 200, about="<intervalLength>1800</intervalLength>"))
+    text = bare.replace("<IntervalBlock>", "<IntervalBlock><interval><start>1718323200</start></interval>")
+    assert kilowatts(text) == [1.8, 0.4]
+    assert f"{read(text, kind='power').series.timeline.start:%FT%RZ}" == A
+    assert refusal(bare, kind="power").field == "file"
+
+
+def test_a_feeds_register_is_a_running_total_and_its_heat_is_no_load():
+    assert kilowatts(feed(0, 1000, 3000, about="<accumulationBehaviour>1</accumulationBehaviour>")) == [1, 2]
+    assert "electricity meter" in refusal(feed(1, 2, about="<commodity>12</commodity>"), kind="power").message
+
+
+@pytest.mark.parametrize(
+    ("seconds", "rule", "zone"),
+    [
+        (-25200, "360E2000", "America/Denver"),
+        (-25200, "FFFFFFFF", "-07:00"),
+        (-12600, "360E2000", "America/St_Johns"),
+        (-36000, "360E2000", "-10:00"),
+        (32400, "FFFFFFFF", "+09:00"),
+    ],
+)
+def test_a_feeds_clock_changes_unless_its_rule_is_switched_off(seconds, rule, zone):
+    text = feed(1, 2).replace("-28800</tzOffset>", f"{seconds}</tzOffset><dstStartRule>{rule}</dstStartRule>")
+    assert read(text, kind="power").series.timeline.timezone == zone
+
+
+PUMPS = "<MktPSRType><psrType>B10</psrType></MktPSRType>"
+
+
+@pytest.mark.parametrize(
+    "tags",
+    [
+        [f"<{way}BiddingZone_Domain.mRID>10Y-SYNTHETIC</{way}BiddingZone_Domain.mRID>{PUMPS}" for way in ("in", "out")],
+        [f"<businessType>{code}</businessType>" for code in ("A60", "A61")],
+        [f"<registeredResource.mRID>{plant}</registeredResource.mRID>" for plant in ("NORTH", "SOUTH")],
+    ],
+    ids=["generation and consumption", "business types", "plants"],
+)
+def test_a_documents_series_are_not_joined_because_their_hours_follow_each_other(tags):
+    text = entsoe_document((A, B, 30, [1, 2]), (B, C, 30, [3, 4]), amount="quantity")
+    text = text.replace("<TimeSeries>", "<TimeSeries>{}").format(*tags)
+    choices = refusal(text, kind="power").choices
+    assert [kilowatts(text, select=choice) for choice in choices] == [[1000, 2000], [3000, 4000]]
+
+
+def test_three_decimals_in_a_document_are_not_thousands():
+    assert prices(entsoe_document((A, B, 30, ["12.345", "1.500"]))) == [12.345, 1.5]
 
 
 def test_records_may_be_elements_or_attributes_and_large_xml_reads_like_small():
