@@ -17,7 +17,7 @@ from ess_dispatch.models.packing import series_named, unpack_solved
 from ess_dispatch.models.submissions import Idempotency, NewBatch
 from ess_dispatch.models.tables import BatchRow, JobRow
 from ess_dispatch.reader.formats.budget import ReadLimits
-from ess_dispatch.reader.reader import read_files
+from ess_dispatch.reader.reader import default_name, read_files
 from ess_dispatch.schema.reading import ReadOptions, SeriesKind
 from ess_dispatch.schema.resources import Batch, Job, JobChanges, Series, SeriesChanges
 from ess_dispatch.schema.validation import validate
@@ -90,9 +90,7 @@ def add_series(
         settings.max_body_bytes, settings.max_unpacked_bytes, settings.max_file_rows, settings.max_periods
     )
     read = read_files(files, options, limits, kind)
-    # Two zones of one file must be told apart in a sweep's results.
-    default = " · ".join(filter(None, (files[0][0], read.reading.selected if read.reading.choices else None)))
-    name = name or "".join(filter(str.isprintable, default))[:200] or None
+    name = name or default_name(files, kind, read.reading)
     with service().database.write() as connection:
         check_schema(connection)
         return series.add_series(connection, owner(), name, read.series, read.reading, read.warnings)

@@ -63,7 +63,7 @@ def gather(
     for sheet in sheets:
         budget.check_time()
         for found in find_tables(reshaped(sheet, budget), warnings):
-            if len(found) and len(frame := unrolled(found, budget)):
+            if len(found) and len(frame := unrolled(found, noun, budget)):
                 frame = with_title_date(frame, options, warnings)
                 groups.setdefault(_signature(frame), []).append(frame)
     if not groups:

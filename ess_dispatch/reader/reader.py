@@ -100,6 +100,14 @@ def read_files(
         raise invalid("file", f"could not be read; {advice}") from error
 
 
+def default_name(files: Files, kind: SeriesKind, reading: Reading) -> str | None:
+    """What to call a series that was given no name. A utility may name a file after the account or the meter."""
+    file = Aliases().masked(files[0][0]) if kind == "power" else files[0][0]
+    # Two zones of one file must be told apart in a sweep's results.
+    name = " · ".join(filter(None, (file, reading.selected if reading.choices else None)))
+    return "".join(filter(str.isprintable, name))[:200] or None
+
+
 def _read(
     files: Files, kind: SeriesKind, options: ReadOptions, budget: Budget
 ) -> SeriesFile[PriceSeries | PowerSeries]:

@@ -41,8 +41,9 @@ def test_every_section_is_stored_as_it_was_spelt_with_its_long_lists_apart(servi
 
 
 def test_a_power_series_is_stored_with_its_totals_and_splits_the_prices(client, tmp_path):
-    (tmp_path / "load.csv").write_text(LOAD)
-    load = client.upload(tmp_path / "load.csv", kind="power")
+    (tmp_path / "usage_7700123456_2025-01-01-to-2025-01-02.csv").write_text(LOAD)
+    load = client.upload(next(tmp_path.glob("usage_*")), kind="power")
+    assert load.name == "usage_#1_2025-01-01-to-2025-01-02.csv"
     assert (load.kind, load.energy_mwh, load.peak_mw) == ("power", pytest.approx(0.009), 0.008)
     assert client.values(load).columns == ["start", "hours", "power_mw"]
     request = small(market={"price": [10, 50], "start": "2025-01-01"}, site={"load_mw": load})

@@ -21,16 +21,20 @@ _SPREAD = np.arange(_SAMPLE) * 0.6180339887 % 1
 
 @dataclass(frozen=True, eq=False)
 class Column:
-    """`detail` is what a row of units, or of group names, adds to `name`."""
+    """`detail` is what a row of units, or of group names, adds to `name`.
+
+    `shown` stands for the name in a reading and in `select`, and says nothing of what the column holds.
+    """
 
     name: str
     cells: Cells
     position: int
     detail: str = ""
+    shown: str = ""
 
     @property
     def label(self) -> str:
-        return self.name or f"column {self.position + 1}"
+        return self.shown or self.name or f"column {self.position + 1}"
 
     @property
     def heading(self) -> str:

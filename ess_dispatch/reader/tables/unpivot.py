@@ -27,8 +27,8 @@ _MOST_LABELS = 5
 _MOST_TRANSPOSED = 200
 
 
-def unrolled(frame: Frame, budget: Budget) -> Frame:
-    """`frame` itself, unless the names of its columns are the periods of a day, or dates."""
+def unrolled(frame: Frame, noun: str, budget: Budget) -> Frame:
+    """`frame` itself, unless the names of its columns are the periods of a day, or dates. `noun` labels the values."""
     if found := _periods_across(frame):
         name, across = found
     elif len(across := _dates_across(frame)) > 1:
@@ -56,7 +56,7 @@ def unrolled(frame: Frame, budget: Budget) -> Frame:
     value = values.take(part * len(frame) + row)
     # Cut short, since each is copied for every period.
     columns = [replace(each, cells=pc.utf8_slice_codeunits(each.cells, 0, 40).take(row)) for each in beside]
-    columns += [Column(name, times.take(part), 0), Column("values", value, 0)]
+    columns += [Column(name, times.take(part), 0), Column("values", value, 0, shown=noun)]
     # Only some days have a 24th or 25th hour.
     late = (part >= 23 * round(len(across) / 24)) & (name in ("hour", "period"))
     if name == "date" and columns[0].name == "hour":

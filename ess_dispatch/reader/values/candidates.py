@@ -7,7 +7,7 @@ from ess_dispatch.reader.publishers.layout import Layout, matching
 from ess_dispatch.reader.tables.frame import Column, Frame
 from ess_dispatch.reader.times.columns import TimeColumns, is_time_like
 from ess_dispatch.reader.values.keys import is_key
-from ess_dispatch.reader.values.power_unit import units_around
+from ess_dispatch.reader.values.power_unit import units_around, units_in_prose
 from ess_dispatch.reader.words.cells import Kind, kind_of
 from ess_dispatch.reader.words.power import flow_of, names_power, power_units
 from ess_dispatch.reader.words.spelling import words
@@ -18,7 +18,8 @@ _PRICE_NAME = re.compile(r"pri[cjsx]|preis|pre[cz]|cena|hinta|\b(lb?mp|rrp|spp|m
 # Meters use these too, for their registers and for what a period cost.
 _LOOSE_PRICE_NAME = re.compile(r"tarif|\b(spot|cost|rate)\b")
 _REGISTER = re.compile(r"\b(electricity|register|meter) \d\b")
-_MONEY_NAME = re.compile(r"\b(costs?|credit|amount|kosten|standing charge)\b")
+_MONEY_NAME = re.compile(r"(?<!marginal )(?<!unit )\b(costs?|credit|amount|kosten|standing charge)\b")
+_USAGE = re.compile(r"consum|usage|verbra?u[ic][hk]")
 _VOLUME_NAME = re.compile(r"volum|\b([mkg]wh?|[mkg] wh)\b")
 _TRADED = re.compile(r"(trad(ed|ing)|auction) volume", re.I)
 _OTHER_NAME = re.compile(r"\b(id|index|no|nr|row|unnamed|version|temp\w*|count|number|code|status|flag|quality)\b")
@@ -62,7 +63,8 @@ def is_of_the_other_kind(column: Column, frame: Frame, layout: Layout, kind: Ser
     sensors = [words(each.text(0)) for each in matching("entity id", frame.columns)]
     if stated or names_a_price(column) or any(map(_PRICE_NAME.search, sensors)):
         return kind == "power"
-    if power_units(column.heading) or any(names_power(name) or "meter" in name for name in sensors):
+    marked = _has_power_unit(column) if kind == "price" else bool(power_units(column.heading))
+    if marked or any(names_power(name) or "meter" in name for name in sensors):
         return kind == "price"
     if kind == "price":
         priced = layout.kind == "price" or any(_PRICE_NAME.search(words(note)) for note in frame.notes)
@@ -82,21 +84,18 @@ def _prices(free: list[Column], numbers: list[Column], layout: Layout) -> list[C
     named = matching(layout.values, free) or [
         column for column in free if names_a_price(column) and not is_key(column, layout)
     ]
-    if any(_is_metered(column) and not names_a_price(column) for column in numbers):
-        named = [column for column in named if not _is_a_bill(column)]
+    bills = [column for column in free if _is_a_bill(column)] if any(map(_is_billed, numbers)) else []
+    named = [column for column in named if column not in bills]
     if (likely := _with_numbers(named)) or any(column.kind is Kind.MISSING for column in named):
         return likely
     unnamed = [
         column
         for column in numbers
-        if not (
-            _VOLUME_NAME.search(words(column.heading))
-            or names_power(column.heading)
-            or _REGISTER.search(column.words)
-            or _is_a_bill(column)
-        )
+        if not (_VOLUME_NAME.search(words(column.heading)) or _REGISTER.search(column.words) or column in bills)
     ]
-    return [column for column in _measures(unnamed) if not power_units(column.heading)]
+    unclear = [column for column in _measures(unnamed) if not _has_power_unit(column)]
+    # A word is too little to choose by: beside `solar`, `wind` is no more a price.
+    return [] if all(names_power(column.heading) for column in unclear) else unclear
 
 
 def _power(free: list[Column], numbers: list[Column], layout: Layout) -> list[Column]:
@@ -121,6 +120,25 @@ def _with_numbers(columns: list[Column]) -> list[Column]:
 
 def _is_metered(column: Column) -> bool:
     return bool(names_power(column.heading) or flow_of(column.heading) or _REGISTER.search(column.words))
+
+
+def says_it_is_metered(column: Column, frame: Frame) -> bool:
+    """Whether more than a unit speaks for power. A unit alone may be what a price is per."""
+    return _is_metered(column) or bool(matching("entity id", frame.columns))
+
+
+def _has_power_unit(column: Column) -> bool:
+    """Among prices, a lone W is a western zone unless the name says more."""
+    return bool(power_units(column.heading) if _is_metered(column) else units_in_prose([column.heading]))
+
+
+def _is_billed(column: Column) -> bool:
+    """Whether a column is a customer's energy, beside which a cost is a bill. Beside a market's load it is a price."""
+    if names_a_price(column):
+        return False
+    if units := power_units(column.heading):
+        return units[0].symbol in ("Wh", "kWh")
+    return bool(_USAGE.search(column.words) or flow_of(column.heading) or _REGISTER.search(column.words))
 
 
 def _is_a_bill(column: Column) -> bool:

@@ -15,7 +15,7 @@ from ess_dispatch.reader.times.columns import TimeColumns
 from ess_dispatch.reader.times.joining import NOUNS, Periods, merge_sparse_hours
 from ess_dispatch.reader.times.regrid import averaged, split
 from ess_dispatch.reader.times.resolve import Timing, resolve
-from ess_dispatch.reader.values.candidates import is_of_the_other_kind, wrong_kind
+from ess_dispatch.reader.values.candidates import is_of_the_other_kind, says_it_is_metered, wrong_kind
 from ess_dispatch.reader.values.column_unit import settle_price_unit
 from ess_dispatch.reader.values.counters import beside_a_counter, between_readings, is_counter
 from ess_dispatch.reader.values.power_unit import settle_power_unit
@@ -68,7 +68,7 @@ class TableReader:
         if self.kind == "price" and table.layout.kind == "power":
             raise wrong_kind("holds", self.kind)
         chosen = select(table.frame, table.times, table.layout, self.kind, wanted)
-        numbers = [self._numbers(pick, table.layout) for pick in chosen.picks]
+        numbers = [self._numbers(pick, table.layout, bool(wanted)) for pick in chosen.picks]
         convert = self._prices if self.kind == "price" else self._power
         terms = [(convert(pick, each, table), pick.exported) for pick, each in zip(chosen.picks, numbers, strict=True)]
         periods = added([(term.timing.periods, exported) for term, exported in terms])
@@ -101,7 +101,7 @@ class TableReader:
         )
         return Part(periods, timing.dated, first.currency, reading)
 
-    def _numbers(self, pick: Pick, layout: Layout) -> Numbers:
+    def _numbers(self, pick: Pick, layout: Layout, asked_for: bool) -> Numbers:
         frame, column = pick.frame, pick.column
         _refuse_split_numbers(column, frame)
         numbers = read_numbers(column, frame, self.options.decimal)
@@ -111,7 +111,9 @@ class TableReader:
         # Some markets head their prices `MW`, so a user who gives the unit of a price is believed.
         believed = self.kind == "price" and self.options.unit
         if not believed and (wrong or is_of_the_other_kind(column, frame, layout, self.kind)):
-            raise wrong_kind(f"{shown(column.label)} holds", self.kind)
+            if self.kind == "power" or not asked_for or says_it_is_metered(column, frame):
+                raise wrong_kind(f"{shown(column.label)} holds", self.kind)
+            self.warnings.append(f"{shown(column.label)} was read as prices, though its unit may mean power or energy")
         return numbers
 
     def _prices(self, pick: Pick, numbers: Numbers, table: FoundTable) -> _Converted:

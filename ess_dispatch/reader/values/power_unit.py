@@ -54,9 +54,9 @@ def units_around(column: Column, frame: Frame) -> list[PowerUnit]:
         if units := _units(each.cells.unique()[:_MOST_UNITS].to_pylist()):
             return _unmixed(units, each)
     for each in frame.columns:
-        if each is not column and each.kind is Kind.TEXT and _in_prose(each.sample[:3]):
-            return _unmixed(_in_prose(each.cells.unique()[:_MOST_UNITS].to_pylist()), each)
-    return _in_prose(note for note in frame.notes if not _ASIDE.search(note))
+        if each is not column and each.kind is Kind.TEXT and units_in_prose(each.sample[:3]):
+            return _unmixed(units_in_prose(each.cells.unique()[:_MOST_UNITS].to_pylist()), each)
+    return units_in_prose(note for note in frame.notes if not _ASIDE.search(note))
 
 
 def _unmixed(units: list[PowerUnit], column: Column) -> list[PowerUnit]:
@@ -65,7 +65,7 @@ def _unmixed(units: list[PowerUnit], column: Column) -> list[PowerUnit]:
     return units
 
 
-def _in_prose(texts: Iterable[str]) -> list[PowerUnit]:
+def units_in_prose(texts: Iterable[str]) -> list[PowerUnit]:
     found = (unit for text in texts for unit in power_units(text) if unit.symbol != "W" or _WATTS.search(text))
     return list(dict.fromkeys(found))
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow.compute as pc
 
+from ess_dispatch.arrays import Ints
 from ess_dispatch.errors import InvalidInput, invalid
 from ess_dispatch.reader.publishers.layout import Layout, matching
 from ess_dispatch.reader.tables.frame import Column, Frame, as_mask, distinct
@@ -76,6 +77,7 @@ def select(frame: Frame, times: TimeColumns, layout: Layout, kind: SeriesKind, w
         found = _named(wanted, [choices, *further], sole)
         if not found and len(choices) == 1 and _is_mentioned(wanted, frame):
             found = choices
+        found = found or _with_id(wanted, frame, codes, choices)
     if not choices and not found:
         raise _none_likely(frame, layout, kind, spare)
     if len(found) != 1:
@@ -119,6 +121,15 @@ def _named(wanted: str, tiers: list[list[_Choice]], sole: list[str]) -> list[_Ch
                 break
         if found:
             return found
+    return []
+
+
+def _with_id(wanted: str, frame: Frame, codes: Ints, choices: list[_Choice]) -> list[_Choice]:
+    """A series that is offered by its name may be asked for by its id."""
+    for column in matching(".* id", frame.columns):
+        if (rows := as_mask(pc.equal(column.cells, wanted))).any():
+            own = set(np.unique(codes[rows]).tolist())
+            return [choice for choice in choices if choice.code in own]
     return []
 
 

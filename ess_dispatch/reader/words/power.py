@@ -25,7 +25,7 @@ _FLOWS: dict[Flow, re.Pattern[str]] = {
         r"export|received|returned|surplus|inject|einspeis|feed ?in|to (the )?grid|teruglever|immess|vertid"
     ),
 }
-_TARIFF = re.compile(r"\b(t[1-4]|tari[ef]\w*|day|night|ht|nt|dal|piek|(off |on )?peak)\b")
+_TARIFF = re.compile(r"\b(t[1-4]|tari[ef]\w*|day|night|ht|nt|dal|piek|(off |on )?peak|[be]\d(?= (im|ex)port))\b")
 _COUNTER = re.compile(r"counter|cumul|kumul|absolute|lifetime|meter ?(read|stand)|zahlerstand|\bindex\b|running total")
 
 
@@ -84,10 +84,12 @@ def names_generation(text: str) -> bool:
 
 
 def without_tariff(text: str) -> str | None:
-    """What a register such as `Import T1` measures, or None if `text` names no tariff."""
-    if not _TARIFF.search(plain := words(text)):
+    """What a register such as `Import T1` or `E2 import` measures, or None if `text` names no tariff."""
+    if not _TARIFF.search(words(text)):
         return None
-    return " ".join(re.sub(r"\b(\d|low|normal|high)\b", "", _TARIFF.sub("", plain)).split())
+    # An alias such as #2 is a meter, whose registers are not added to another's.
+    meters, plain = re.findall(r"#\d+", text), words(re.sub(r"#\d+", "", text))
+    return " ".join([*re.sub(r"\b(\d|low|normal|high)\b", "", _TARIFF.sub("", plain)).split(), *meters])
 
 
 def names_a_counter(text: str) -> bool:

@@ -169,6 +169,16 @@ def test_home_assistants_hourly_totals_may_be_moved_to_the_hours_end():
     assert read(text, kind="power", unit="kWh", stamps="start").series.timeline.start == utc("2027-06-01 01:00")
 
 
+def test_a_nem12_meters_channels_add_up_but_two_meters_do_not():
+    def channel(meter, name, kwh):
+        return f"200,{meter},E1E2B1,1,{name},N1,S1,KWH,30,\n300,20270601{f',{kwh}' * 48},A,,,,"
+
+    own = [channel(NUMBER, name, kwh) for name, kwh in (("E1", "1.125"), ("E2", "2.375"), ("B1", "1.000"))]
+    assert kilowatts(lines(*own), select="net") == [5] * 48
+    both = lines(*own, channel("88001234", "E1", 9))
+    assert [kilowatts(both, select=name)[0] for name in refusal(both, kind="power").choices[4:]] == [7]
+
+
 def test_a_nem12_interval_with_no_data_is_a_hole_and_not_zero():
     text = nem12(periods("UTC", "2027-06-01", 1)[:1] * 48).replace("\n900", "\n400,3,4,N,,\n900")
     assert "no value for 2027-06-01 01:00" in refusal(text, kind="power", select="E1").message

@@ -74,6 +74,30 @@ def test_what_a_period_cost_is_not_taken_for_its_price():
     assert refusal(hourly("2,0.6", "1,0.3", header="time,Usage (kWh),Cost")).field == "select"
 
 
+@pytest.mark.parametrize("header", ["time,MW", "time,value_kwh", "Unit: MWh\ntime,DE"])
+def test_a_selected_column_with_only_a_unit_against_it_is_read_as_prices(header):
+    result = read(hourly(2, 1, header=header), select=header.rpartition(",")[2])
+    assert len(result.series.price) == 2
+    assert "may mean power" in result.warnings[0]
+
+
+@pytest.mark.parametrize(
+    "names", ["id,Kosten", "volume,amount", "demand,cost", "Load (MW),cost", "Usage (kWh),unit cost", "id,LZ_W"]
+)
+def test_prices_that_only_resemble_a_bill_or_watts_are_taken_unasked(names):
+    assert prices(hourly("7,2", "9,1", header=f"time,{names}")) == [2, 1]
+
+
+def test_a_column_is_not_taken_for_prices_because_its_neighbour_is_power():
+    assert refusal(hourly("7,2", "9,1", header="time,solar,wind")).choices == ("solar", "wind")
+
+
+def test_the_values_of_a_wide_table_are_named_after_their_kind():
+    text = lines("date," + ",".join(f"H{hour}" for hour in range(1, 25)), "2024-06-14" + ",2" * 24)
+    assert read(text).reading.columns == read(text, select="price").reading.columns == ["date", "hour", "price"]
+    assert kilowatts(text, unit="kW") == [2] * 24
+
+
 def test_a_file_of_both_kinds_gives_each():
     text = hourly("80,2", "90,1", header="time,price,load_kw")
     assert (prices(text), kilowatts(text)) == ([80, 90], [2, 1])
