@@ -1,4 +1,4 @@
-"""A batch's members in brief. The database picks a few figures out of each result, so that none is parsed whole."""
+"""A batch's members in brief: which they are, and what a sweep gave each."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -6,51 +6,20 @@ from typing import Any, NamedTuple
 from sqlalchemy import Connection, select
 
 from ess_dispatch.models.paging import owned
-from ess_dispatch.models.tables import BatchRow, JobRow, RequestRow, ResultRow
+from ess_dispatch.models.tables import BatchRow, JobRow, RequestRow
 
 
 class Member(NamedTuple):
     position: int
     id: str
     name: str | None
-    status: str
-    error_message: str | None
     swept: list[Any]
-    profit: float | None
-    relaxation_gap: float | None
-    profit_per_mwh: float | None
-    cycles: float | None
-    optimal: bool | None
-    captured_share: float | None
-    currency: str | None
-    storage_value: float | None
-    npv: float | None
-    payback_years: float | None
 
 
 def list_members(connection: Connection, owner: int, batch_id: str) -> list[Member]:
     """In the order submitted."""
     owned(connection, BatchRow, owner, batch_id)
-    result = ResultRow.result
-    query = select(
-        JobRow.position,
-        JobRow.id,
-        JobRow.name,
-        JobRow.status,
-        JobRow.error_message,
-        RequestRow.swept,
-        JobRow.profit,
-        JobRow.relaxation_gap,
-        result["profit_per_mwh"].as_float(),
-        result["cycles"].as_float(),
-        result["optimal"].as_boolean(),
-        result[("backtest", "captured_share")].as_float(),
-        result["currency"].as_string(),
-        JobRow.storage_value,
-        JobRow.npv,
-        JobRow.payback_years,
-    )
-    joined = query.select_from(JobRow).join(RequestRow).outerjoin(ResultRow)
+    joined = select(JobRow.position, JobRow.id, JobRow.name, RequestRow.swept).join(RequestRow)
     return list(map(Member._make, connection.execute(joined.where(JobRow.batch_id == batch_id).order_by(JobRow.id))))
 
 

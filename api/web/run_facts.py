@@ -1,52 +1,43 @@
 """A run's inputs and figures as labelled rows, for its own page and for comparing two."""
 
 import hashlib
-import re
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from pydantic_core import to_json
 
 from ess_dispatch.api.web.form.earlier import flatten, local_text
-from ess_dispatch.api.web.form.fields import choice_title, title_of
-from ess_dispatch.api.web.form.typed import write_value
-from ess_dispatch.api.web.wording import NOTHING, amount, number, series_title
+from ess_dispatch.api.web.labels import LISTS_OF_SECTIONS, MEGAWATTS, field_in_units, says_nothing, value_text
+from ess_dispatch.api.web.wording import amount, number
 from ess_dispatch.charts.panels import per_energy, price_units
 from ess_dispatch.schema.resources import Series
 from ess_dispatch.schema.result import Result
-from ess_dispatch.schema.verdict import Units, count_of, units_for
-from ess_dispatch.table.units import facts_in_units
-
-MEGAWATTS = units_for(1)
-_LONGEST_LIST_SHOWN = 8
-# For every other field, nought is the same as leaving it out.
-_NOUGHT_COUNTS = re.compile(r"(^|\.)(max_\w+|power_.w|final_energy_.wh|mip_gap|discount_rate|(buy_|sell_)?price)$")
-_LISTS_OF_SECTIONS = {"reserves": "Reserve", "site.peak_charges": "Demand charge"}
-_UNIT = re.compile(r"(_per)?_[mk]w(h|_hour)?$")
+from ess_dispatch.schema.verdict import Units, headline, units_for
 
 
 @dataclass(frozen=True)
 class Figure:
-    """`decimals` is None for a sum of money."""
+    """`decimals` is None for a sum of money, which has cents only if the sum that it is `part_of` has."""
 
     label: str
     value: float | None
     unit: str = ""
     decimals: int | None = None
+    part_of: float = 0.0
 
     @property
     def text(self) -> str:
         return self._written(self.value)
 
     def change_from(self, other: "Figure") -> str:
-        if self.value is None or other.value is None or self.text == other.text:
+        if self.value is None or other.value is None or self.text == other.text or self.unit != other.unit:
             return ""
         change = self.value - other.value
         return ("+" if change > 0 else "−") + self._written(abs(change))
 
     def _written(self, value: float | None) -> str:
-        return amount(value) if self.decimals is None else number(value, self.decimals)
+        return amount(value, [self.value, self.part_of]) if self.decimals is None else number(value, self.decimals)
 
 
 @dataclass(frozen=True)
@@ -58,7 +49,33 @@ class Input:
     identity: bytes
 
 
-def profit_parts(result: Result) -> list[Figure]:
+def headline_parts(result: Result) -> list[Figure]:
+    """What adds up to the figure that a run leads with."""
+    sign = headline_sign(result)
+    parts = _saving_parts(result) or [replace(each, value=sign * (each.value or 0)) for each in _profit_parts(result)]
+    largest = max(abs(value or 0) for value in (headline(result).amount, *(part.value for part in parts)))
+    return [replace(part, part_of=largest) for part in parts]
+
+
+def headline_sign(result: Result) -> int:
+    """A site with no baseline leads with its cost, if it has one."""
+    return -1 if result.site and result.site.storage_value is None and result.profit < 0 else 1
+
+
+def site_totals(result: Result) -> list[Figure]:
+    """The whole site's bill without the battery and with it, or its cost where there are no times to bill by."""
+    if not (site := result.site) or site.baseline_cost is None:
+        return []
+    before, after, title = site.baseline_cost, result.objective, "Cost"
+    if site.bills:
+        before, after = (sum(getattr(bill, name) for bill in site.bills) for name in ("baseline_total", "total"))
+        title = "Bill"
+    sign, title = (1, title) if before >= 0 else (-1, "Income")
+    totals = {f"{title} without the battery": before, f"{title} with it": after}
+    return [Figure(label, sign * cost, part_of=max(abs(before), abs(after))) for label, cost in totals.items()]
+
+
+def _profit_parts(result: Result) -> list[Figure]:
     """They add up to the profit. The rarer ones show only where they count."""
     bought = "Imports" if result.site else "Charging cost"
     demand = result.site.demand_charges if result.site else 0.0
@@ -66,7 +83,7 @@ def profit_parts(result: Result) -> list[Figure]:
     return usual + _that_count({"Fees": demand - result.fees, "Demand charges": -demand} | _battery_alone(result))
 
 
-def saving_parts(result: Result) -> list[Figure]:
+def _saving_parts(result: Result) -> list[Figure]:
     """Where the battery's value on a site comes from. They add up to it, and there are none without a baseline."""
     if not (site := result.site) or site.storage_value is None:
         return []
@@ -89,7 +106,7 @@ def _that_count(amounts: Mapping[str, float]) -> list[Figure]:
     return [Figure(label, value) for label, value in amounts.items() if abs(value) > 1e-9]
 
 
-def figures(result: Result, units: Units = MEGAWATTS) -> list[Figure]:
+def figures(result: Result, units: Units) -> list[Figure]:
     """A site's profit is mostly its bill, so it has no figures per MW."""
     money, quoted = result.currency or "", price_units(result, units)
 
@@ -103,8 +120,8 @@ def figures(result: Result, units: Units = MEGAWATTS) -> list[Figure]:
     found = [
         share(f"Profit per {units.power_unit}", result.profit_per_mw),
         share(f"Profit per {units.energy_unit} of capacity", result.profit_per_mwh),
-        Figure("Charged", result.charged_mwh * units.factor, units.energy_unit, energy_decimals(result, units)),
-        Figure("Discharged", result.discharged_mwh * units.factor, units.energy_unit, energy_decimals(result, units)),
+        Figure("Charged", result.charged_mwh * units.factor, units.energy_unit, _energy_decimals(result, units)),
+        Figure("Discharged", result.discharged_mwh * units.factor, units.energy_unit, _energy_decimals(result, units)),
         price("Average buy price", result.average_buy_price),
         price("Average sell price", result.average_sell_price),
         Figure("Cycles", result.cycles, decimals=1),
@@ -122,87 +139,50 @@ def figures(result: Result, units: Units = MEGAWATTS) -> list[Figure]:
     return [figure for figure in found if figure.value is not None]
 
 
-def energy_decimals(result: Result, units: Units) -> int:
+def site_figures(result: Result, units: Units) -> list[tuple[Figure, Figure]]:
+    """Each figure of a site without the battery and with it. What neither has is left out."""
+    energy = (units.energy_unit, units.factor, _energy_decimals(result, units))
+    rows = {
+        "imported_mwh": ("Imported", *energy),
+        "exported_mwh": ("Exported", *energy),
+        "curtailed_mwh": ("Curtailed", *energy),
+        "self_consumption": ("Self-consumption", "% of generation", 100, 1),
+        "self_sufficiency": ("Self-sufficiency", "% of load", 100, 1),
+        "demand_charges": ("Demand charges", result.currency or "", 1, None),
+    }
+    found = []
+    for name, (label, unit, factor, decimals) in rows.items() if result.site else ():
+        pair = [getattr(result.site, side + name) for side in ("baseline_", "")]
+        if (largest := max(abs(each or 0) for each in pair)) > 1e-9:
+            before, after = (Figure(label, each and each * factor, unit, decimals, largest) for each in pair)
+            found.append((before, after))
+    return found
+
+
+def _energy_decimals(result: Result, units: Units) -> int:
     """The same for all of a run's energies, so that they line up."""
     return 0 if result.charged_mwh * units.factor >= 1000 else 2
 
 
-def inputs(document: Mapping[str, Any], series: Mapping[str, Series], units: Units = MEGAWATTS) -> dict[str, Input]:
+def inputs(document: Mapping[str, Any], series: Mapping[str, Series], units: Units, on_site: bool) -> dict[str, Input]:
     """What a request says, by path, leaving out the amounts that it leaves at nought."""
     values, found = flatten(document), {}
-    for path, label, value in _rows(values):
-        if _says_nothing(path, value):
+    for path, value in _rows(values):
+        if says_nothing(path, value):
             continue
-        if path in ("market.start", "market.from", "market.until"):
-            text = local_text(value, values["market.timezone"])
-        elif path == "market.tariff":
-            text = _tariff_title(value)
-        else:
-            small = units.factor > 1 and _UNIT.search(path)
-            [(name, shown)] = (facts_in_units({path: value}, "kw") if small else {path: value}).items()
-            text, label = value_text(shown, series, path), label if name == path else label.replace("MW", "kW")
+        label, [shown] = field_in_units(path, [value], units, units if on_site else MEGAWATTS)
+        is_time = path in ("market.start", "market.from", "market.until")
+        text = local_text(value, values["market.timezone"]) if is_time else value_text(shown, series, path)
         found[path] = Input(label, text, hashlib.sha256(to_json(value)).digest())
     return found
 
 
-def _rows(values: Mapping[str, Any]) -> Iterator[tuple[str, str, Any]]:
+def _rows(values: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
     for path, value in values.items():
-        if path in _LISTS_OF_SECTIONS:
-            for index, each in enumerate(value):
-                yield f"{path}[{index}]", f"{_LISTS_OF_SECTIONS[path]} {index + 1}", each
+        if path in LISTS_OF_SECTIONS:
+            yield from ((f"{path}[{index}]", each) for index, each in enumerate(value))
         elif path not in ("name", "tags"):
-            yield path, _label(path), value
-
-
-def _label(path: str) -> str:
-    in_megawatts = _UNIT.sub(lambda unit: unit[0].replace("kw", "mw"), path)
-    if (title := title_of(in_megawatts)) == in_megawatts:
-        title = _words(path.rpartition(".")[2])
-    return title[0].upper() + (title if path == in_megawatts else title.replace("MW", "kW"))[1:]
-
-
-def _says_nothing(path: str, value: Any) -> bool:
-    return value is None or (value == 0 and not isinstance(value, bool) and not _NOUGHT_COUNTS.search(path))
-
-
-def _words(name: str) -> str:
-    """A field that the form has no label for: `cost_per_mwh` is "cost (per MWh)"."""
-    if not (unit := _UNIT.search(name)):
-        return name.replace("_", " ")
-    spelt = unit[0][1:].replace("_", " ").replace("mw", "MW").replace("kw", "kW")
-    return f"{name[: unit.start()].replace('_', ' ')} ({spelt})"
-
-
-def _tariff_title(tariff: Mapping[str, Any]) -> str:
-    record = tariff["items"][0] if "items" in tariff else tariff
-    return ", ".join(str(record[key])[:200] for key in ("utility", "name") if record.get(key)) or "A URDB record"
-
-
-def value_text(value: Any, series: Mapping[str, Series], path: str = "") -> str:
-    """Any value of a request's field, or of a sweep, in brief."""
-    if isinstance(value, list):
-        if len(value) > _LONGEST_LIST_SHOWN:
-            return f"{len(value):,} values"
-        return "; ".join(value_text(each, series) for each in value)
-    if isinstance(value, dict) and not value.keys() <= {"min", "max"}:
-        return _section_text(value, series)
-    if isinstance(value, str):
-        return series_title(series[value]) if value in series else choice_title(path, value)
-    if isinstance(value, bool):
-        return "yes" if value else "no"
-    return NOTHING if value is None else write_value(value)
-
-
-def _section_text(value: Mapping[str, Any], series: Mapping[str, Series]) -> str:
-    if "series" in value:
-        scale, add = value.get("scale", 1), value.get("add", 0)
-        changes = {f" × {write_value(scale)}": scale != 1, f" + {write_value(add)}": add != 0}
-        changes[", in any year"] = value.get("any_year")
-        return value_text(value["series"], series) + "".join(text for text, applies in changes.items() if applies)
-    if "default" in value:
-        return f"a timetable of {count_of(len(value.get('rules', ())), 'rule')}"
-    told = {name: each for name, each in value.items() if not _says_nothing(name, each)}
-    return ", ".join(f"{_words(name)} {value_text(each, series)}" for name, each in told.items())
+            yield path, value
 
 
 def battery_title(capacity_mwh: float, power_mw: float) -> str:

@@ -8,7 +8,8 @@ from werkzeug.wrappers import Response as AnyResponse
 
 from ess_dispatch import __version__
 from ess_dispatch.api.problems import refusal
-from ess_dispatch.api.web import assets, batch_pages, history_pages, session, wording
+from ess_dispatch.api.web import assets, compare_page, history_pages, series_pages, session, wording
+from ess_dispatch.api.web.batch import pages as batch_pages
 from ess_dispatch.api.web.form import pages as form_pages
 from ess_dispatch.api.web.form import uploads
 from ess_dispatch.api.web.run import charts as run_charts
@@ -24,7 +25,7 @@ POLICY = (
 def add_pages(app: Flask) -> None:
     guarded = Blueprint("guarded", __name__)
     guarded.before_request(session.admit)
-    for module in (form_pages, uploads, run_pages, run_charts, batch_pages, history_pages):
+    for module in (form_pages, uploads, run_pages, run_charts, batch_pages, history_pages, compare_page, series_pages):
         guarded.register_blueprint(module.pages)
     site = Blueprint("web", __name__, template_folder="templates")
     for part in (guarded, session.pages, assets.pages):

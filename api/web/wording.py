@@ -1,7 +1,8 @@
 """How the templates write numbers, times and links."""
 
+import re
 from collections.abc import Callable, Iterable
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import Any
 from urllib.parse import urlencode
 
@@ -9,7 +10,7 @@ from flask import request
 
 from ess_dispatch.api.web.form.messages import in_page_words
 from ess_dispatch.clock import zone
-from ess_dispatch.schema.resources import Series
+from ess_dispatch.schema.resources import JobInputs, Series
 from ess_dispatch.schema.verdict import STAGE_TITLES, count_of, headline, money, plain_money, verdict
 
 NOTHING = "–"
@@ -24,6 +25,11 @@ def amount(value: float | None, among: Iterable[float | None] = ()) -> str:
 
 def objective(value: float) -> str:
     return money(value).replace("-", "−")
+
+
+def with_minus(text: str) -> str:
+    """A sentence of the library's, with the pages' sign before its negative amounts."""
+    return re.sub(r"(?<= )-(?=[0-9][0-9,]*[.,][0-9])", "−", text)
 
 
 def percent(share: float | None) -> str:
@@ -54,6 +60,29 @@ def duration(seconds: float) -> str:
 def when(moment: datetime, timezone: str = "UTC") -> str:
     local = moment.astimezone(zone(timezone))
     return f"{local.day} {local:%b %Y, %H:%M}"
+
+
+def days_covered(span: Series | JobInputs) -> str:
+    """The first and the last day, on the market's clock."""
+    if not span.start:
+        return ""
+    first = when(span.start, span.timezone).partition(",")[0]
+    if not span.end:
+        return f"from {first}"
+    last = when(span.end - timedelta(microseconds=1), span.timezone).partition(",")[0]
+    return first if first == last else f"{first.removesuffix(last[-5:])} to {last}"
+
+
+def inputs_in_words(inputs: JobInputs | None) -> list[str]:
+    """A run's battery and dates, as far as each is known."""
+    if not inputs:
+        return []
+    battery = inputs.model_copy(update={"start": None, "series": {}}).in_words()
+    return [*battery, *filter(None, [days_covered(inputs)])]
+
+
+def series_names(inputs: JobInputs | None) -> str:
+    return " + ".join(name or series_id for series_id, name in inputs.series.items()) if inputs else ""
 
 
 def zone_title(timezone: str) -> str:
@@ -94,6 +123,7 @@ FILTERS: dict[str, Callable[..., Any]] = {
     each.__name__: each
     for each in (
         *(amount, objective, percent, number, duration, when, month_title, count_of),
+        *(with_minus, days_covered, inputs_in_words, series_names),
         *(zone_title, series_title, series_summary, stage_title, sentence, verdict, headline),
     )
 }

@@ -1,20 +1,16 @@
-"""The pages over plain HTTP: who may post, what a form submits, and what each kind of run shows."""
+"""The pages over plain HTTP: who may post, and what each owner sees."""
 
 import html
-import json
 import re
 
 import pytest
 
+from ess_dispatch.examples import synthetic_prices
 from ess_dispatch.models import keys
-from tests.samples import impossible, small
-from tests.web.browsing import fields_of, new_key, words_of
+from tests.samples import small
+from tests.web.browsing import fields_of, new_key, price_file, words_of
 
 BROWSER = {"Accept": "text/html"}
-
-
-def chart_of(page):
-    return json.loads(re.search(r"data-chart='([^']*)'", page.text)[1])
 
 
 def sign_in(stack, secret, back="/", headers=None):
@@ -23,7 +19,9 @@ def sign_in(stack, secret, back="/", headers=None):
     return http, http.post("/sign-in", params={"next": back}, data=form, headers=headers)
 
 
-@pytest.mark.parametrize("path", ["/", "/prices", "/runs/job_1", "/batches/bat_1", "/sign-in", "/sign-out"])
+@pytest.mark.parametrize(
+    "path", ["/", "/prices", "/runs/job_1", "/batches/bat_1", "/series/ser_1/delete", "/sign-in", "/sign-out"]
+)
 def test_no_form_is_taken_without_this_browsers_token(service, path):
     http = service.http()
     own, others = (fields_of(each.get("/"))["token"] for each in (http, service.http()))
@@ -58,7 +56,13 @@ def test_one_owner_sees_nothing_of_anothers(keyed):
     client = keyed.client(new_key(keyed, "ada")[1])
     job, batch = client.submit(small(name="private")), client.submit_batch([small()])
     http, _ = sign_in(keyed, new_key(keyed, "bob")[1])
-    run = job.links["page"]
+    run, prices = job.links["page"], {"file": ("private.csv", price_file(synthetic_prices(days=1)))}
+    stored = keyed.http(new_key(keyed, "ada")[1]).post("/v1/series", files=prices).json()["id"]
+    token = {"token": fields_of(http.get("/"))["token"]}
+    for path in (f"/series/{stored}", f"/series/{stored}/values.csv", f"{batch.links['page']}/results.csv"):
+        assert http.get(path).status_code == 404
+    assert [http.post(f"/series/{stored}/{act}", data=token).status_code for act in ("labels", "delete")] == [404, 404]
+    assert "No series yet" in http.get("/series").text
     for path in (run, f"{run}/chart", f"{run}/request.json", f"/?again={job.id}", batch.links["page"]):
         assert http.get(path).status_code == 404
     assert "No runs yet" in http.get("/runs").text
@@ -72,21 +76,6 @@ def test_pages_allow_no_inline_script_and_api_errors_stay_json(service):
         assert "script-src 'self'" in reply.headers["Content-Security-Policy"].split("; ")
     for path in ("/v1/jobs/job_1", "/v1/nowhere"):
         assert http.get(path, headers=BROWSER).headers["Content-Type"] == "application/problem+json"
-
-
-def test_a_batch_sorts_and_pages_with_failures_last(service):
-    client, http = service.client(), service.http()
-    batch = client.wait(client.submit_batch([impossible(), *(small(spread) for spread in range(1, 52))]))
-    pages = [http.get(batch.links["page"], params={"sort": "-profit", "page": page}) for page in (1, 2)]
-    assert [int(run) for page in pages for run in re.findall(r">Run (\d+)<", page.text)] == [*range(52, 0, -1)]
-    assert chart_of(pages[0])["values"] == [[*range(51, 0, -1)]]
-
-
-def test_a_third_swept_field_is_drawn_at_its_best(service):
-    client = service.client()
-    sweep = {"storage.capacity_mwh": [1, 2], "storage.power_mw": [1, 2], "storage.wear_cost_per_mwh": [10, 0]}
-    page = service.http().get(client.wait(client.sweep(small(), sweep)).links["page"])
-    assert chart_of(page)["values"] == [[40, 40], [40, 80]]
 
 
 def test_history_filters_and_pages(keyed):

@@ -1,6 +1,5 @@
 """A run's page, what can be done to the run there, and its downloads."""
 
-from dataclasses import replace
 from datetime import UTC, datetime
 from typing import Any, get_args
 
@@ -95,7 +94,7 @@ def _page(job: Job, **more: Any) -> str:
         timeline=horizon.timeline,
         now=datetime.now(UTC),
         units=units,
-        inputs=run_facts.inputs(document, series, units),
+        inputs=run_facts.inputs(document, series, units, asked.site is not None),
         battery=run_facts.battery_title(asked.storage.capacity_mwh, power),
         series=series.get(prices) if isinstance(prices, str) else None,
         **(_of_the_result(job.id, job.result, asked, horizon, units) if job.result else {}),
@@ -104,10 +103,10 @@ def _page(job: Job, **more: Any) -> str:
 
 
 def _of_the_result(job_id: str, result: Result, asked: JobRequest, horizon: Horizon, units: Units) -> dict[str, Any]:
-    sign, site = tables.headline_sign(result), result.site
-    of_the_profit = [replace(part, value=sign * (part.value or 0.0)) for part in run_facts.profit_parts(result)]
+    site = result.site
     return {
-        "parts": run_facts.saving_parts(result) or of_the_profit,
+        "parts": run_facts.headline_parts(result),
+        "site_totals": run_facts.site_totals(result),
         "assumptions": assumptions(asked, horizon, result, units),
         "pays": investment_verdict(result),
         "ceiling": reserve_ceiling(result),
@@ -116,7 +115,7 @@ def _of_the_result(job_id: str, result: Result, asked: JobRequest, horizon: Hori
         "foresight": bool(result.backtest) and "perfect_foresight_profit" in actions.get_schedule(job_id),
         "months": tables.month_bars(result),
         "spans": tables.month_spans(horizon.timeline),
-        "before_and_after": site and tables.before_and_after(result, site, units),
+        "before_and_after": run_facts.site_figures(result, units),
         "bill_parts": site and tables.bill_parts(site),
         "peaks": site and site.peaks[: tables.MOST_PEAKS_SHOWN],
         "reserve_colour": reserve_colour,

@@ -4,15 +4,13 @@ from dataclasses import dataclass
 from typing import Any
 
 from ess_dispatch.api import actions
-from ess_dispatch.api.web.run_facts import energy_decimals
-from ess_dispatch.api.web.wording import amount, number, percent
+from ess_dispatch.api.web.run_facts import headline_sign
 from ess_dispatch.charts.thinning import axis_edges
 from ess_dispatch.horizon.calendar import months
 from ess_dispatch.horizon.forecast import planned_horizon
 from ess_dispatch.horizon.values import Horizon
 from ess_dispatch.schema.request import JobRequest
 from ess_dispatch.schema.result import Result, SiteResult
-from ess_dispatch.schema.verdict import Units
 from ess_dispatch.series import Timeline
 from ess_dispatch.solver.problem.build import build_problem
 
@@ -49,33 +47,6 @@ def month_bars(result: Result) -> list[Bar]:
     low, high = min([*amounts.values(), 0]), max([*amounts.values(), 0])
     scale = 100 / ((high - low) or 1)
     return [Bar(month, each, (min(each, 0) - low) * scale, abs(each) * scale) for month, each in amounts.items()]
-
-
-def headline_sign(result: Result) -> int:
-    """A site with no baseline leads with its cost, if it has one."""
-    return -1 if result.site and result.site.storage_value is None and result.profit < 0 else 1
-
-
-def before_and_after(result: Result, site: SiteResult, units: Units) -> list[tuple[str, str, str, str]]:
-    """A label, a unit, and the site's figure without the battery and with it. What neither has is left out."""
-
-    def energy(mwh: float | None) -> str:
-        return number(mwh and mwh * units.factor, energy_decimals(result, units))
-
-    rows = [
-        ("Imported", units.energy_unit, "imported_mwh", energy),
-        ("Exported", units.energy_unit, "exported_mwh", energy),
-        ("Curtailed", units.energy_unit, "curtailed_mwh", energy),
-        ("Self-consumption", "of generation", "self_consumption", percent),
-        ("Self-sufficiency", "of load", "self_sufficiency", percent),
-        ("Demand charges", result.currency or "", "demand_charges", amount),
-    ]
-    pairs = {name: (getattr(site, f"baseline_{name}"), getattr(site, name)) for _, _, name, _ in rows}
-    return [
-        (label, unit, write(pairs[name][0]), write(pairs[name][1]))
-        for label, unit, name, write in rows
-        if any(abs(each or 0) > 1e-9 for each in pairs[name])
-    ]
 
 
 def bill_parts(site: SiteResult) -> dict[str, str]:

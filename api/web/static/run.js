@@ -1,6 +1,7 @@
-// A run's page, and two runs side by side. Charts that cover the same periods zoom together.
+// A run's page, two runs side by side, and a series. Charts that cover the same periods zoom together.
 
 import { follow } from "./live.js";
+import "./menu.js";
 import { drawRhythm } from "./rhythm.js";
 import { Timeline } from "./timeline.js";
 
@@ -39,11 +40,3 @@ for (const stage of stages) {
     diagnostics.load();
   });
 }
-
-const menu = document.querySelector(".menu");
-menu?.addEventListener("keydown", ({ key }) => {
-  if (key !== "Escape") return;
-  menu.open = false;
-  menu.querySelector("summary").focus();
-});
-addEventListener("pointerdown", ({ target }) => menu && !menu.contains(target) && (menu.open = false));

@@ -1,13 +1,15 @@
 // One figure across a batch: lines or bars for one field, a heat map for two.
 
-import { CONFIG, baseAxis, baseLayout, colour, figure, loadPlotly, plain } from "./plotting.js";
+import { CONFIG, baseAxis, baseLayout, colour, loadPlotly, plain } from "./plotting.js";
 
 const MOST_MARKERS = 60;
 const MOST_OWN_TICKS = 8;
 const LONGEST_LABEL = 44;
+const NARROW = 500;
 const FULL_NUMBERS = { exponentformat: "none", separatethousands: true };
 // Light to dark, so that the order survives colour blindness and print.
-const SCALE = [[0, "#f1f7dc"], [0.35, "#9ad6b8"], [0.7, "#25998f"], [1, "#12405c"]];
+const SCALE = [[0, "#f1f7dc"], [0.35, "#9ad6b8"], [0.6, "#5fbfae"], [0.66, "#1d8580"], [1, "#12405c"]];
+const LOSS = ["#e58f8f", "#fbeeee"];
 const LINES = [
   ["discharge", "circle"],
   ["charge", "square"],
@@ -22,11 +24,10 @@ const short = (label, most) => plain(label.length > most ? `${label.slice(0, mos
 const named = (axis, index) => plain(`${axis.title}${axis.title && ": "}${axis.labels[index]}`);
 const titled = (text) => ({ ...baseAxis(), automargin: true, title: { text: plain(text), standoff: 10 } });
 
+const scaled = (chart) => (chart.is_share ? { tickformat: "~%" } : FULL_NUMBERS);
 
-const hoverTexts = ({ x, y, values }) =>
-  values.map((row, up) =>
-    row.map((each, at) => [named(x, at), y && named(y, up), each !== null && `<b>${figure(each)}</b>`].filter(Boolean).join("<br>")),
-  );
+const hoverTexts = ({ x, y, texts }) =>
+  texts.map((row, up) => row.map((each, at) => [named(x, at), y && named(y, up), each && `<b>${each}</b>`].filter(Boolean).join("<br>")));
 
 // Evenly spaced places with our own labels: two names may be alike, and swept numbers are often far from even.
 function placed(axis, most, width) {
@@ -50,7 +51,7 @@ function lines(chart) {
   }));
   const xaxis = { ...titled(x.title), zeroline: false, ...(x.numbers.length <= MOST_OWN_TICKS && { tickvals: x.numbers }) };
   const legend = { orientation: "h", x: 0, y: 1.02, yanchor: "bottom" };
-  return [traces, { xaxis, yaxis: { ...titled(title), ...FULL_NUMBERS }, hoverdistance: 60, showlegend: Boolean(y), legend }];
+  return [traces, { xaxis, yaxis: { ...titled(title), ...scaled(chart) }, hoverdistance: 60, showlegend: Boolean(y), legend }];
 }
 
 function bars(chart, width) {
@@ -58,24 +59,39 @@ function bars(chart, width) {
   const marker = { color: row.map((each) => colour(each < 0 ? "bad" : "discharge")) };
   const trace = { type: "bar", y: row, marker, hovertext: hoverTexts(chart)[0] };
   const xaxis = { ...placed(x, width / 18, width), range: [-0.5, row.length - 0.5] };
-  return [[trace], { xaxis, yaxis: { ...titled(title), ...FULL_NUMBERS }, bargap: row.length < 6 ? 0.6 : 0.35 }];
+  return [[trace], { xaxis, yaxis: { ...titled(title), ...scaled(chart) }, bargap: row.length < 6 ? 0.6 : 0.35 }];
+}
+
+// A loss is red, so that the designs that pay stand out however much the others lose.
+function shades({ values, lowest_wins }) {
+  const known = values.flat().filter((each) => each !== null);
+  const [least, most] = [Math.min, Math.max].map((pick) => known.reduce((one, other) => pick(one, other)));
+  if (lowest_wins || least >= 0) return { colorscale: SCALE, reversescale: lowest_wins };
+  if (most <= 0) return { colorscale: [[0, LOSS[0]], [1, LOSS[1]]] };
+  const nought = least / (least - most);
+  return { colorscale: [[0, LOSS[0]], [nought, LOSS[1]], ...SCALE.map(([at, shade]) => [at === 1 ? 1 : nought + at * (1 - nought), shade])] };
 }
 
 function map(chart, width) {
-  const { x, y, values } = chart;
+  const { x, y, values, texts, runs } = chart;
   const trace = {
     type: "heatmap",
     z: values,
-    colorscale: SCALE,
-    colorbar: { thickness: 10, outlinewidth: 0, ...FULL_NUMBERS },
+    ...shades(chart),
+    colorbar: { thickness: 10, outlinewidth: 0, ...scaled(chart) },
     hoverongaps: false,
     hovertext: hoverTexts(chart),
   };
-  if (y.labels.length <= 14 && x.labels.length <= width / 90) {
-    const text = values.map((row) => row.map((each) => (each === null ? "" : figure(each, Math.abs(each) < 1000 ? 2 : 0))));
-    Object.assign(trace, { text, texttemplate: "%{text}", textfont: { size: 12 }, xgap: 2, ygap: 2 });
+  // On a narrow screen the figures in the cells are worth more than the bar that explains their colours.
+  const narrow = width < NARROW;
+  const longest = Math.max(...texts.map((row) => Math.max(...row.map((text) => text.length))));
+  if (y.labels.length <= 14 && x.labels.length * (longest + 1) * (narrow ? 5.5 : 7.5) <= width - (narrow ? 50 : 160)) {
+    Object.assign(trace, { text: texts, texttemplate: "%{text}", textfont: { size: narrow ? 9 : 12 }, xgap: 2, ygap: 2, showscale: !narrow });
   }
-  return [[trace], { xaxis: placed(x, Math.max(width / 70, 4), width), yaxis: placed(y, 14, width) }];
+  const up = runs.findIndex((row) => row.includes(chart.best));
+  const at = runs[up].indexOf(chart.best);
+  const frame = { type: "rect", x0: at - 0.5, x1: at + 0.5, y0: up - 0.5, y1: up + 0.5, line: { color: colour("charge"), width: 3 } };
+  return [[trace], { xaxis: placed(x, Math.max(width / 70, 6), width), yaxis: placed(y, 14, width), shapes: [frame] }];
 }
 
 export async function drawSweep(element) {

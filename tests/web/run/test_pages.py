@@ -52,7 +52,8 @@ def test_a_run_shows_only_what_it_has_and_its_parts_add_up_to_its_headline(servi
     assert optional & set(re.findall(r' id="(\w+)"', page.text)) == sections
     money = result.site.storage_value if result.site else result.profit
     assert part_of(page, "profit") == plain_money(money)
-    parts = part_of(page, "parts")
+    # A saving with only one source is not repeated under itself.
+    parts = part_of(page, "profit" if kind in ("solar", "household") else "parts")
     assert sum(amounts_in(parts)) == pytest.approx(money, abs=0.02 if "." in parts else 2)
     assert not re.search(r"\bLP\b|[Cc]ycling", words_of(page).partition("Schedule")[0])
 

@@ -1,0 +1,60 @@
+"""A sweep's best design in a sentence, and whether a better one may lie outside the sweep."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import pyarrow as pa
+
+from ess_dispatch.api.web.batch.chart import Axis, markets_of
+from ess_dispatch.api.web.batch.measures import Measure
+from ess_dispatch.sweeps.sizing import FIGURES, BestDesign, best_design
+from ess_dispatch.table import Table
+
+
+@dataclass(frozen=True)
+class Best:
+    """There is no `sentence` where each market has a best design of its own, or the figure is only an aside."""
+
+    sentence: str | None
+    warnings: list[str]
+
+
+def best_of(results: Table, axes: Sequence[Axis], measure: Measure) -> Best:
+    figure = "profit" if measure.name == "cost" else measure.name
+    if not axes or figure not in FIGURES:
+        return Best(None, [])
+    named, paths = _with_labels(results, axes), [axis.path for axis in axes]
+    if markets := markets_of(axes):
+        warnings = []
+        for place, market in enumerate(markets.labels):
+            rows = named.filter(pa.array([each == place for each in markets.places]))
+            if edge := _edge(best_design(Table(rows), [path for path in paths if path != markets.path], figure), axes):
+                warnings.append(f"On {market}, the best design {edge}")
+        return Best(None, warnings)
+    if not (best := best_design(Table(named), paths, figure)):
+        return Best(None, [])
+    sentence = best.sentence
+    for axis in axes:
+        sentence = sentence.replace(f"{axis.path} = ", f"{_in_a_sentence(axis.title)} ")
+    # The library would call a bill a negative profit, and give a small battery's profit per MWh.
+    is_told_alike = measure.name not in ("cost", "profit_per_mwh")
+    edge = _edge(best, axes)
+    return Best(sentence if is_told_alike else None, [f"The best design {edge}"] if edge else [])
+
+
+def _with_labels(results: Table, axes: Sequence[Axis]) -> pa.Table:
+    """`best_design` calls a value by its `<path>.name`."""
+    columns = dict(zip(results.columns, results.to_arrow().columns, strict=True))
+    return pa.table(columns | {f"{axis.path}.name": [axis.labels[place] for place in axis.places] for axis in axes})
+
+
+def _edge(best: BestDesign | None, axes: Sequence[Axis]) -> str | None:
+    if not best or not best.edges:
+        return None
+    names = {axis.path: _in_a_sentence(axis.title).partition(" (")[0] for axis in axes}
+    sides = " and ".join(f"the {side} {names[path]}" for path, side in best.edges.items())
+    return f"has {sides} tried, so a better one may lie outside the sweep."
+
+
+def _in_a_sentence(title: str) -> str:
+    return title[0].lower() + title[1:]

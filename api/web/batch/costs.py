@@ -1,0 +1,66 @@
+"""The other costs that a user tries on a batch, as typed in its page's address."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from ess_dispatch.api.web.form.typed import read_values, write_value
+from ess_dispatch.api.web.labels import field_title
+from ess_dispatch.errors import FieldError, InvalidInput
+from ess_dispatch.schema.request import Investment
+from ess_dispatch.schema.spelling import other_spelling
+from ess_dispatch.table.units import facts_in_units
+
+# Batteries of every size are quoted by the kWh and the kW.
+NAMES = tuple(other_spelling(name) or name for name in Investment.model_fields)
+_FRACTIONS = ("discount_rate", "fade_per_year")
+
+
+@dataclass(frozen=True)
+class Cost:
+    """`own` is the value that the batch was run with, or None where its runs may differ."""
+
+    name: str
+    own: float | None
+    typed: str
+
+    @property
+    def title(self) -> str:
+        return field_title(f"investment.{self.name}")
+
+    @property
+    def text(self) -> str:
+        if self.typed or self.own is None:
+            return self.typed
+        return f"{write_value(round(100 * self.own, 12))}%" if self.name in _FRACTIONS else write_value(self.own)
+
+
+def costs_of(swept: Sequence[str], first_request: Mapping[str, Any], typed: Mapping[str, str]) -> list[Cost]:
+    """Those that can be changed: all but the swept ones."""
+    shared = first_request.get("investment") if swept and "investment" not in swept else None
+    own = facts_in_units(shared or {}, "kw")
+    return [
+        Cost(name, own.get(name), typed.get(name, "").strip())
+        for name in NAMES
+        if not {f"investment.{name}", f"investment.{other_spelling(name)}"} & set(swept)
+    ]
+
+
+def changes_in(costs: Sequence[Cost]) -> dict[str, float]:
+    """What was typed and differs from the batch's own. Raises InvalidInput."""
+    changes, errors = {}, []
+    for cost in (cost for cost in costs if cost.typed):
+        try:
+            value, *more = read_values(cost.typed, "fraction" if cost.name in _FRACTIONS else "number")
+        except ValueError as error:
+            errors.append(FieldError(cost.name, str(error)))
+            continue
+        if more:
+            errors.append(FieldError(cost.name, "takes one number"))
+        elif cost.name == "years" and not value.is_integer():
+            errors.append(FieldError(cost.name, "must be a whole number"))
+        elif value != cost.own:
+            changes[cost.name] = int(value) if cost.name == "years" else value
+    if errors:
+        raise InvalidInput(errors)
+    return changes

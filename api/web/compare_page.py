@@ -1,0 +1,106 @@
+"""Two runs side by side."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any, TypeVar
+
+from flask import Blueprint, render_template, request
+
+from ess_dispatch.api import actions
+from ess_dispatch.api.web import queries, run_facts
+from ess_dispatch.api.web.run.tables import month_bars
+from ess_dispatch.api.web.run_facts import Figure
+from ess_dispatch.api.web.wording import month_title
+from ess_dispatch.errors import invalid
+from ess_dispatch.models.packing import series_named
+from ess_dispatch.schema.result import Result
+from ess_dispatch.schema.spelling import is_kilo, map_numbers, other_spelling, to_mega
+from ess_dispatch.schema.verdict import Units, headline, units_for
+
+pages = Blueprint("compare", __name__)
+
+Cell = TypeVar("Cell")
+
+
+@pages.get("/compare")
+def compare() -> str:
+    ids = request.args.getlist("run")
+    if len(ids) != 2:
+        raise invalid("", "tick exactly two runs to compare")
+    jobs = list(map(actions.get_job, ids))
+    documents = list(map(actions.get_request, ids))
+    series = queries.series_among(name for document in documents for name in series_named(document))
+    units = units_for(max((job.inputs and job.inputs.power_mw) or 0 for job in jobs))
+    on_sites = all(document.get("site") is not None for document in documents)
+    results = [job.result for job in jobs]
+    leads = " and ".join(dict.fromkeys(headline(result).title.lower() for result in results if result)).capitalize()
+    months = _side_by_side(_months(result) if result else {} for result in results)
+
+    def rows(figures: Iterable[Iterable[Figure]]) -> dict[str, tuple[Figure | None, Figure | None]]:
+        return _side_by_side({figure.label: figure for figure in side} for side in figures)
+
+    return render_template(
+        "compare.html",
+        jobs=jobs,
+        same_currency=len({result.currency for result in results if result}) == 1,
+        inputs=_side_by_side(run_facts.inputs(_in_mega(document), series, units, on_sites) for document in documents),
+        sections={
+            "Money": rows(_money(result) if result else () for result in results),
+            "Investment": rows(_investment(result) if result else () for result in results),
+            "Figures": rows(_figures(result, units) if result else () for result in results),
+        },
+        months=(f"{leads} by month", dict(sorted(months.items()))),
+    )
+
+
+def _in_mega(value: Any) -> Any:
+    """A request in one spelling, so that a field given in kW meets the same field given in MW."""
+    if isinstance(value, list) and value and isinstance(value[0], dict):
+        return list(map(_in_mega, value))
+    if not isinstance(value, dict):
+        return value
+    plain = {name: _in_mega(each) for name, each in value.items()}
+    return dict(_field_in_mega(name, each) if is_kilo(name) else (name, each) for name, each in plain.items())
+
+
+def _field_in_mega(name: str, value: Any) -> tuple[str, Any]:
+    convert = to_mega(name)
+    return other_spelling(name) or name, map_numbers(value, lambda number: float(f"{convert(number):.15g}"))
+
+
+def _money(result: Result) -> list[Figure]:
+    lead = headline(result)
+    parts = [*run_facts.headline_parts(result), *run_facts.site_totals(result)]
+    return [Figure(lead.title, lead.amount, lead.currency or ""), *parts]
+
+
+def _investment(result: Result) -> list[Figure]:
+    if not (found := result.investment):
+        return []
+    money = result.currency or ""
+    return [
+        Figure("NPV", found.npv, money),
+        Figure("Payback", found.payback_years, "years", 1),
+        Figure("IRR", found.irr and 100 * found.irr, "%", 1),
+        Figure("Capital cost", found.capital_cost, money),
+        Figure("Yearly value", found.yearly_value, money),
+    ]
+
+
+def _figures(result: Result, units: Units) -> list[Figure]:
+    return [
+        *run_facts.figures(result, units),
+        *(after for _, after in run_facts.site_figures(result, units)),
+        Figure("Overstated by the LP", result.relaxation_gap, result.currency or ""),
+        Figure("Periods", result.periods, decimals=0),
+        Figure("Time to solve", sum(stage.seconds for stage in result.stages), "s", 3),
+    ]
+
+
+def _months(result: Result) -> dict[str, Figure]:
+    total = headline(result).amount
+    return {bar.month: Figure(month_title(bar.month), bar.amount, part_of=total) for bar in month_bars(result)}
+
+
+def _side_by_side(sides: Iterable[Mapping[str, Cell]]) -> dict[str, tuple[Cell | None, Cell | None]]:
+    left, right = sides
+    return {key: (left.get(key), right.get(key)) for key in (*left, *right)}

@@ -1,0 +1,148 @@
+"""A request's fields and values in words, in the units of the page that shows them."""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+from ess_dispatch.api.web.form.fields import choice_title, title_of
+from ess_dispatch.api.web.form.typed import write_value
+from ess_dispatch.api.web.wording import NOTHING, series_title
+from ess_dispatch.schema.resources import Series
+from ess_dispatch.schema.section import Steps, path_of, steps_of
+from ess_dispatch.schema.spelling import is_kilo, map_numbers, other_spelling, to_kilo
+from ess_dispatch.schema.verdict import Units, count_of, units_for
+from ess_dispatch.sweeps.members import DURATION
+
+MEGAWATTS = units_for(1)
+LISTS_OF_SECTIONS = {"reserves": "Reserve", "site.peak_charges": "Demand charge"}
+_LONGEST_LIST_SHOWN, _MOST_RULES_SHOWN = 8, 3
+# For every other field, nought is the same as leaving it out.
+_NOUGHT_COUNTS = re.compile(r"(^|\.)(max_\w+|power_.w|final_energy_.wh|mip_gap|discount_rate|(buy_|sell_)?price)$")
+_UNIT = re.compile(r"(_per)?_[mk]w(h|_hour)?$")
+# These are per MWh without saying so.
+_PRICE = re.compile(r"market\.((buy_|sell_)?price|(dis)?charge_cost)")
+_TITLES = {
+    DURATION: "Duration (hours)",
+    "investment.cost_per_mwh": "Cost of storage (per MWh)",
+    "investment.cost_per_mw": "Cost of the inverter (per MW)",
+    "investment.years": "Life (years)",
+}
+# The parts of a per-period value or of a range, and what each adds to its field's name.
+_PARTS = {
+    "series": "",
+    "scale": " scale",
+    "add": " offset",
+    "any_year": " in any year",
+    "default": " by default",
+    "rules": " by rules",
+    "min": ", at least",
+    "max": ", at most",
+}
+
+
+def field_title(path: str) -> str:
+    """The name and the unit of any path that can be swept, such as `site.generation_kw.scale`."""
+    field, inner = _split(path)
+    name, _, unit = _plain_title(field).partition(" (")
+    if inner[:1] == ("rules",) and len(inner) > 1:
+        name += f" in rule {int(inner[1]) + 1}" + "".join(f", {step}" for step in inner[2:3] if step != "value")
+    elif inner:
+        name += _PARTS[str(inner[0])]
+    return f"{name} ({unit}" if unit and _has_the_unit(inner) else name
+
+
+def field_in_units(path: str, values: list[Any], units: Units, quoted: Units) -> tuple[str, list[Any]]:
+    """A field's title and its values, with powers and energies in `units` and market prices in `quoted`."""
+    (field, inner), title = _split(path), field_title(path)
+    name, is_price = str(field[-1]), _PRICE.fullmatch(path_of(field))
+    if not _has_the_unit(inner) or not (is_price or _UNIT.search(name)):
+        return title, values
+    if all(isinstance(value, str) or (isinstance(value, dict) and _is_only_scaled(value)) for value in values):
+        return title.partition(" (")[0], values
+    if is_price:
+        name, units, title = "price_per_mwh", quoted, f"{title.partition(' (')[0]} (per MWh)"
+    if units.factor == 1 or is_kilo(name):
+        return title, values
+    return title.replace("MW", "kW"), [map_numbers(value, to_kilo(name)) for value in values]
+
+
+def _is_only_scaled(value: Mapping[str, Any]) -> bool:
+    return "series" in value and not value.get("add")
+
+
+def _split(path: str) -> tuple[Steps, Steps]:
+    """The steps to a field, and those that lead on into its value."""
+    steps = steps_of(path)
+    at = next((index for index, step in enumerate(steps) if index and step in _PARTS), len(steps))
+    return steps[:at], steps[at:]
+
+
+def _has_the_unit(inner: Steps) -> bool:
+    return not inner or inner[-1] in ("add", "default", "value", "min", "max")
+
+
+def _plain_title(steps: Steps) -> str:
+    for at, step in enumerate(steps):
+        if isinstance(step, int):
+            entry = f"{LISTS_OF_SECTIONS.get(path_of(steps[:at])) or _plain_title(steps[:at])} {step + 1}"
+            return f"{entry}: {_words(str(steps[-1]))}" if steps[at + 1 :] else entry
+    path, name = path_of(steps), str(steps[-1])
+    in_mega = (other_spelling(path) or path) if is_kilo(name) else path
+    if (title := _TITLES.get(in_mega) or title_of(in_mega)) == in_mega:
+        title = _words(name)
+    return title[0].upper() + (title.replace("MW", "kW") if is_kilo(name) else title)[1:]
+
+
+def says_nothing(path: str, value: Any) -> bool:
+    return value is None or (value == 0 and not isinstance(value, bool) and not _NOUGHT_COUNTS.search(path))
+
+
+def _words(name: str) -> str:
+    """A field that the form has no label for: `cost_per_mwh` is "cost (per MWh)"."""
+    if not (unit := _UNIT.search(name)):
+        return name.replace("_", " ")
+    spelt = unit[0][1:].replace("_", " ").replace("mw", "MW").replace("kw", "kW")
+    return f"{name[: unit.start()].replace('_', ' ')} ({spelt})"
+
+
+def value_text(value: Any, series: Mapping[str, Series], path: str = "") -> str:
+    """Any value of a request's field, or of a sweep, in brief."""
+    if isinstance(value, list):
+        if len(value) > _LONGEST_LIST_SHOWN:
+            return f"{len(value):,} values"
+        return "; ".join(value_text(each, series) for each in value)
+    if isinstance(value, dict) and path == "market.tariff":
+        return _tariff_title(value)
+    if isinstance(value, dict) and not value.keys() <= {"min", "max"}:
+        return _section_text(value, series)
+    if isinstance(value, str):
+        return series_title(series[value]) if value in series else choice_title(path, value)
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    return NOTHING if value is None else write_value(value)
+
+
+def _tariff_title(tariff: Mapping[str, Any]) -> str:
+    record = tariff["items"][0] if "items" in tariff else tariff
+    return ", ".join(str(record[key])[:200] for key in ("utility", "name") if record.get(key)) or "A URDB record"
+
+
+def _section_text(value: Mapping[str, Any], series: Mapping[str, Series]) -> str:
+    if "series" in value:
+        scale, add = value.get("scale", 1), value.get("add", 0)
+        changes = {f" × {write_value(scale)}": scale != 1, f" + {write_value(add)}": add != 0}
+        changes[", in any year"] = value.get("any_year")
+        return value_text(value["series"], series) + "".join(text for text, applies in changes.items() if applies)
+    if "default" in value:
+        if len(rules := value.get("rules") or ()) > _MOST_RULES_SHOWN:
+            return f"a timetable of {count_of(len(rules), 'rule')}"
+        return "; otherwise ".join(filter(None, ("; ".join(map(_rule_text, rules)), value_text(value["default"], {}))))
+    told = {name: each for name, each in value.items() if not says_nothing(name, each)}
+    return ", ".join(f"{_words(name)} {value_text(each, series)}" for name, each in told.items())
+
+
+def _rule_text(rule: Mapping[str, Any]) -> str:
+    words = {"from": "from", "until": "until", "days": "on", "dates": "on", "months": "in months"}
+    given = {name: each if isinstance(each := rule[name], list) else [each] for name in words if rule.get(name)}
+    when = (f"{words[name]} {', '.join(map(str, each))}" for name, each in given.items())
+    return " ".join((value_text(rule["value"], {}), *when))
