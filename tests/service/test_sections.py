@@ -49,7 +49,7 @@ def test_a_power_series_is_stored_with_its_totals_and_splits_the_prices(client, 
     request = small(market={"price": [10, 50], "start": "2025-01-01"}, site={"load_mw": load})
     job = client.wait(client.submit(request))
     assert list(client.schedule(job)["load_mw"]) == [0.002, 0.002, 0.006, 0.008]
-    assert job.inputs.in_words() == ["1 MW / 1 MWh", "load.csv", "2025-01-01"]
+    assert job.inputs.in_words() == ["1 MW / 1 MWh", load.name, "2025-01-01"]
 
 
 def test_the_service_and_the_library_give_one_table_for_a_sweep_with_files_and_nested_paths(service, client, tmp_path):

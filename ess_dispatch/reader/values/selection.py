@@ -126,7 +126,7 @@ def _named(wanted: str, tiers: list[list[_Choice]], sole: list[str]) -> list[_Ch
 
 def _with_id(wanted: str, frame: Frame, codes: Ints, choices: list[_Choice]) -> list[_Choice]:
     """A series that is offered by its name may be asked for by its id."""
-    for column in matching(".* id", frame.columns):
+    for column in (each for each in frame.columns if "id" in each.words.split()):
         if (rows := as_mask(pc.equal(column.cells, wanted))).any():
             own = set(np.unique(codes[rows]).tolist())
             return [choice for choice in choices if choice.code in own]
