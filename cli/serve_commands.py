@@ -1,12 +1,12 @@
 """serve, api and worker. Each imports its part of the service only when it runs."""
 
-import socket
 from typing import Annotated
 
 import typer
 
 from ess_dispatch.cli.flags import DataDir
 from ess_dispatch.config.hosts import DEFAULT_HOST, DEFAULT_PORT
+from ess_dispatch.config.processes import loading
 
 app = typer.Typer()
 _PANEL = "Operate"
@@ -21,32 +21,31 @@ def serve(
     host: Host = DEFAULT_HOST, port: Port = DEFAULT_PORT, data_dir: DataDir = None, workers: Workers = None
 ) -> None:
     """Start the whole service. With ESS_DISPATCH_DATABASE_URL and ESS_DISPATCH_BROKER_URL it uses those servers."""
-    from ess_dispatch.cli.launch.launcher import launch
-    from ess_dispatch.config.settings import load_settings
+    with loading():
+        from ess_dispatch.cli.launch.launcher import launch
+        from ess_dispatch.config.settings import load_settings
 
     launch(load_settings(data_dir=data_dir, workers=workers), host, port)
 
 
 @app.command(rich_help_panel=_PANEL)
-def api(
-    host: Host = DEFAULT_HOST,
-    port: Port = DEFAULT_PORT,
-    data_dir: DataDir = None,
-    listening_fd: Annotated[int | None, typer.Option(hidden=True)] = None,
-) -> None:
+def api(host: Host = DEFAULT_HOST, port: Port = DEFAULT_PORT, data_dir: DataDir = None) -> None:
     """Run the HTTP server alone."""
-    from ess_dispatch.cli.launch.http_server import run_http_server
-    from ess_dispatch.cli.launch.startup import listen, prepare_part
+    with loading():
+        from ess_dispatch.cli.launch.http_server import run_http_server
+        from ess_dispatch.cli.launch.startup import listen, prepare_part
+        from ess_dispatch.config.settings import load_settings
 
-    settings = prepare_part("api", data_dir=data_dir)
-    listener = listen(settings, host, port) if listening_fd is None else socket.socket(fileno=listening_fd)
-    run_http_server(settings, listener)
+    settings = prepare_part("api", load_settings(data_dir=data_dir))
+    run_http_server(settings, listen(settings, host, port))
 
 
 @app.command(rich_help_panel=_PANEL)
 def worker(workers: Workers = None, data_dir: DataDir = None) -> None:
     """Run a worker alone."""
-    from ess_dispatch.cli.launch.startup import prepare_part
-    from ess_dispatch.worker.app import run_worker
+    with loading():
+        from ess_dispatch.cli.launch.startup import prepare_part
+        from ess_dispatch.config.settings import load_settings
+        from ess_dispatch.worker.app import run_worker
 
-    raise typer.Exit(run_worker(prepare_part("worker", data_dir=data_dir, workers=workers)))
+    raise typer.Exit(run_worker(prepare_part("worker", load_settings(data_dir=data_dir, workers=workers))))

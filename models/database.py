@@ -16,7 +16,6 @@ from sqlalchemy.engine import ExceptionContext
 from tenacity import retry, retry_if_exception_message, stop_after_delay, wait_random
 
 from ess_dispatch.config.settings import Settings
-from ess_dispatch.models import postgres
 from ess_dispatch.models.errors import DatabaseUnavailable
 from ess_dispatch.models.tables import Base
 
@@ -54,6 +53,8 @@ def database_url(settings: Settings) -> URL:
     url = make_url(settings.database_url.get_secret_value())
     if url.drivername == "sqlite":
         return url
+    from ess_dispatch.models import postgres  # SQLite does without psycopg, which is slow to import
+
     return url.set(drivername="postgresql+psycopg", query={**postgres.URL_OPTIONS, **url.query})
 
 
@@ -81,23 +82,27 @@ class Database:
         self._lost_at = 0.0
         if self.file:
             event.listen(self.engine, "connect", _set_up_sqlite)
+            self._read, self._snapshot, self._write = "BEGIN", "BEGIN", "BEGIN IMMEDIATE"
         else:
-            event.listen(self.engine, "do_connect", _connect_to_postgres)
+            from ess_dispatch.models import postgres
+
+            self._read, self._snapshot, self._write = postgres.BEGIN, postgres.BEGIN_SNAPSHOT, postgres.BEGIN
+            event.listen(self.engine, "do_connect", postgres.connect)
             event.listen(self.engine, "handle_error", _leave_read_only_server)
 
     def read(self) -> AbstractContextManager[Connection]:
-        return self._transaction("BEGIN" if self.file else postgres.BEGIN)
+        return self._transaction(self._read)
 
     def snapshot(self) -> AbstractContextManager[Connection]:
         """A long read that sees the whole database as it was at one moment."""
-        return self._transaction("BEGIN" if self.file else postgres.BEGIN_SNAPSHOT)
+        return self._transaction(self._snapshot)
 
     def write(self) -> AbstractContextManager[Connection]:
         """A transaction that commits at the end of the block.
 
         SQLite takes its write lock at the start: a transaction that asks for it after reading fails without waiting.
         """
-        return self._transaction("BEGIN IMMEDIATE" if self.file else postgres.BEGIN)
+        return self._transaction(self._write)
 
     def write_in_steps(self, steps: Steps[Value]) -> Value:
         """Make a long change in short transactions, between which other writers have their turn."""
@@ -149,9 +154,9 @@ class Database:
     def _begin(self, stack: ExitStack, statement: str, may_reconnect: bool = True) -> Connection:
         """The first statement also shows whether a kept connection still works."""
         connection = stack.enter_context(self.engine.begin())
-        driver = connection.connection.driver_connection
+        driver: Any = connection.connection.driver_connection
         try:
-            with driver.promptly() if isinstance(driver, postgres.WatchfulConnection) else nullcontext():
+            with nullcontext() if self.file else driver.promptly():
                 connection.exec_driver_sql(statement)
         except exc.DBAPIError as error:
             if not (error.connection_invalidated and may_reconnect):
@@ -190,10 +195,6 @@ def _set_up_sqlite(connection: Any, _record: object) -> None:
     _use_write_ahead_log(connection)
     for statement in _SQLITE_SETUP:
         connection.execute(statement)
-
-
-def _connect_to_postgres(_dialect: object, _record: object, _arguments: object, options: dict[str, Any]) -> Any:
-    return postgres.WatchfulConnection.open(**options)
 
 
 def _is_for_the_operator(error: exc.DBAPIError) -> bool:

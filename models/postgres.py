@@ -79,3 +79,8 @@ class WatchfulConnection(psycopg.Connection[Any]):
             # A refusal, as from a server with no connection to spare, is an answer.
             return "FATAL" in str(error)
         return True
+
+
+def connect(_dialect: object, _record: object, _arguments: object, options: dict[str, Any]) -> WatchfulConnection:
+    """For SQLAlchemy's `do_connect`."""
+    return WatchfulConnection.open(**options)

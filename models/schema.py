@@ -1,20 +1,27 @@
-"""Bring a database to this version's schema, or check that it has it."""
+"""Bring a database to this version's schema, or check that it has it.
 
-from alembic import command
-from alembic.config import Config
-from alembic.runtime.migration import MigrationContext
-from alembic.script import ScriptDirectory
-from sqlalchemy import Connection, func, select
+Alembic is slow to import, and is needed only where the schema is another.
+"""
+
+from typing import TYPE_CHECKING
+
+from sqlalchemy import Connection, func, inspect, select
 
 from ess_dispatch import __version__
 from ess_dispatch.models.database import Database, is_sqlite
 from ess_dispatch.models.errors import SchemaMismatch
+from ess_dispatch.models.health import SCHEMA
 from ess_dispatch.models.tables import REVISION, Base
+
+if TYPE_CHECKING:
+    from alembic.config import Config
 
 _MIGRATION_LOCK = 0x657373
 
 
-def alembic_config(connection: Connection | None = None) -> Config:
+def alembic_config(connection: Connection | None = None) -> "Config":
+    from alembic.config import Config
+
     config = Config(attributes={"connection": connection, "metadata": Base.metadata})
     config.set_main_option("script_location", "ess_dispatch.migrations:.")
     return config
@@ -31,6 +38,8 @@ def upgrade(database: Database, connection: Connection) -> None:
     if not is_sqlite(connection):
         connection.execute(select(func.pg_advisory_xact_lock(_MIGRATION_LOCK)))
     if _revision(database, connection) != REVISION:
+        from alembic import command
+
         command.upgrade(alembic_config(connection), REVISION)
 
 
@@ -61,9 +70,12 @@ def check_schema(database: Database) -> None:
 
 def _revision(database: Database, connection: Connection) -> str | None:
     """Raises SchemaMismatch if we do not know the database's revision."""
-    known = [script.revision for script in ScriptDirectory.from_config(alembic_config()).walk_revisions()]
-    found = MigrationContext.configure(connection).get_current_revision()
-    if found is not None and found not in known:
+    found = connection.scalar(SCHEMA) if inspect(connection).has_table("alembic_version") else None
+    if found in (None, REVISION):
+        return found
+    from alembic.script import ScriptDirectory
+
+    if found not in [script.revision for script in ScriptDirectory.from_config(alembic_config()).walk_revisions()]:
         raise SchemaMismatch(
             f"the database at {database.location} has schema {found}, which is newer than ess-dispatch "
             f"{__version__} knows ({REVISION}): upgrade ess-dispatch"

@@ -68,11 +68,11 @@ def kill(*processes):
 
 
 def named(process, word):
-    """The live processes at or under `process` with `word` in their command line, parents first."""
+    """The live processes at or under `process` with `word` as their part or in their command line, parents first."""
     found = []
     for each in family(process):
         with suppress(psutil.NoSuchProcess):
-            if word in each.cmdline() and is_alive(each):
+            if (each.name() == f"ess-{word}" or word in each.cmdline()) and is_alive(each):
                 found.append(each)
     return found
 
@@ -152,9 +152,9 @@ class Stack(ExitStack):
         process = self.start("serve", "--port=0", *arguments, **settings)
         self.url = self.await_line(process, r"is ready at (\S+)")[1]
         # Only a clean stop removes the embedded broker's folder.
-        broker_url = named(process, "worker")[0].environ()["ESS_DISPATCH_BROKER_URL"]
-        if folder := re.match(r"redis\+socket://(/tmp/ess-dispatch-\w+)", broker_url):
-            self.callback(shutil.rmtree, folder[1], ignore_errors=True)
+        for part in process.children():
+            if part.cwd().startswith("/tmp/ess-dispatch-"):
+                self.callback(shutil.rmtree, part.cwd(), ignore_errors=True)
         return process
 
     def migrate(self):

@@ -11,6 +11,7 @@ import traceback
 from multiprocessing.connection import Connection
 
 from ess_dispatch import __version__
+from ess_dispatch.config.processes import loading, name_process
 from ess_dispatch.errors import InvalidInput, JobFailed
 from ess_dispatch.models.packing import StoredRequest, pack_solved, pack_stage
 from ess_dispatch.schema.result import Result, Stage
@@ -63,14 +64,16 @@ def _exit_with_parent() -> None:
 
 
 def main(descriptor: int) -> None:
+    name_process("solver")
     # The parent decides when a solve stops, also when a whole process group is signalled.
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, signal.SIG_IGN)
     threading.Thread(target=_exit_with_parent, daemon=True).start()
     parent = Connection(descriptor)
     try:
-        if not parent.poll():
-            warm_up()
+        with loading():
+            if not parent.poll():
+                warm_up()
         while True:
             parent.send(_solve(parent.recv(), parent))
     except (EOFError, ConnectionError):

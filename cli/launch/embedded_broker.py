@@ -1,5 +1,6 @@
 """Valkey on a unix socket, for `serve` without a Redis server. It keeps nothing: the jobs are in the database."""
 
+import os
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -22,4 +23,5 @@ def embedded_broker() -> Iterator[tuple[Part, str]]:
     # A socket's path must stay under 100 bytes and fit in a URL, whatever the data folder and TMPDIR are.
     with tempfile.TemporaryDirectory(prefix="ess-dispatch-", dir="/tmp") as folder:
         socket_path = Path(folder) / "broker.sock"
-        yield Part("broker", server_command(socket_path)), f"redis+socket://{socket_path}"
+        command = server_command(socket_path)
+        yield Part("broker", lambda: os.execv(command[0], command)), f"redis+socket://{socket_path}"

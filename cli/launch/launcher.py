@@ -1,21 +1,26 @@
 """`serve`: migrate, then run the broker, a worker and the HTTP server until told to stop."""
 
-import os
 import signal
 import time
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager, suppress
+from http import HTTPStatus
+from http.client import HTTPConnection, HTTPException
+from urllib.parse import urlsplit
 
-import httpx
+from pydantic import SecretStr
 
 from ess_dispatch.cli.launch.embedded_broker import embedded_broker
-from ess_dispatch.cli.launch.startup import CannotStart, listen, own_data_dir, passed_over, url_of
-from ess_dispatch.cli.launch.supervisor import Part, own_command
+from ess_dispatch.cli.launch.http_server import run_http_server
+from ess_dispatch.cli.launch.startup import CannotStart, listen, own_data_dir, passed_over, prepare_part, url_of
+from ess_dispatch.cli.launch.supervisor import STOP_SIGNALS, Part
 from ess_dispatch.cli.terminal import complain, say
 from ess_dispatch.config.logs import configure_logging
 from ess_dispatch.config.settings import PREFIX, Settings
 from ess_dispatch.models.database import Database
 from ess_dispatch.models.schema import migrate
+from ess_dispatch.worker.app import run_worker
+from ess_dispatch.worker.queue import broker_url
 
 _TICK_S = 0.05
 # Beyond a job's grace: the time to hand it back and exit.
@@ -29,7 +34,7 @@ class _StopSignals:
 
     def __init__(self) -> None:
         self.count = 0
-        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        for number in STOP_SIGNALS:
             if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # as under nohup
                 signal.signal(number, self._note)
 
@@ -50,14 +55,15 @@ def launch(settings: Settings, host: str, port: int) -> None:
             )
         listener = stack.enter_context(listen(settings, host, port))
         signals = _StopSignals()
-        environment = os.environ | {f"{PREFIX}DATA_DIR": str(settings.data_dir.resolve())}
         parts: list[Part] = []
         if settings.broker_url is None:
-            broker, environment[f"{PREFIX}BROKER_URL"] = stack.enter_context(embedded_broker())
+            broker, url = stack.enter_context(embedded_broker())
+            settings = settings.model_copy(update={"broker_url": SecretStr(url)})
             parts += stack.enter_context(_running([broker], signals, _EXIT_S))
+        broker_url(settings)  # a faulty one is refused here, once
         # This process holds the port, so requests wait for a restarted API instead of being refused.
-        api = Part("api", own_command("api", f"--listening-fd={listener.fileno()}"), environment, [listener.fileno()])
-        worker = Part("worker", own_command("worker", f"--workers={settings.workers}"), environment)
+        api = Part("api", lambda: run_http_server(prepare_part("api", settings), listener), [listener.fileno()])
+        worker = Part("worker", lambda: run_worker(prepare_part("worker", settings)))
         parts += stack.enter_context(_running([api, worker], signals, settings.shutdown_grace_s + _EXIT_S))
 
         if _await_ready(url_of(listener), parts, signals):
@@ -96,15 +102,13 @@ def _running(parts: Sequence[Part], signals: _StopSignals, patience_s: float) ->
 def _await_ready(url: str, parts: Sequence[Part], signals: _StopSignals) -> bool:
     """False if told to stop first."""
     deadline = time.monotonic() + _LONGEST_START_S
-    with httpx.Client(base_url=url, timeout=1.5, trust_env=False) as http:
-        while not signals.count:
-            for part in parts:
-                if part.exit_status is not None:
-                    raise CannotStart(f"the {part.name} could not start: it exited with status {part.exit_status}")
-            try:
-                if http.get("/readyz").is_success or time.monotonic() > deadline:
-                    return True
-            except httpx.TransportError:
-                pass
-            time.sleep(2 * _TICK_S)
+    while not signals.count:
+        for part in parts:
+            if part.exit_status is not None:
+                raise CannotStart(f"the {part.name} could not start: it exited with status {part.exit_status}")
+        with suppress(OSError, HTTPException), closing(HTTPConnection(urlsplit(url).netloc, timeout=1.5)) as http:
+            http.request("GET", "/readyz")
+            if http.getresponse().status == HTTPStatus.OK or time.monotonic() > deadline:
+                return True
+        time.sleep(_TICK_S)
     return False

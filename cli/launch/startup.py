@@ -10,7 +10,8 @@ from pathlib import Path
 
 from ess_dispatch.config.hosts import is_loopback
 from ess_dispatch.config.logs import configure_logging
-from ess_dispatch.config.settings import PREFIX, Settings, load_settings
+from ess_dispatch.config.processes import name_process
+from ess_dispatch.config.settings import PREFIX, Settings
 from ess_dispatch.errors import DispatchError
 from ess_dispatch.models import keys
 from ess_dispatch.models.database import Database, default_file
@@ -21,11 +22,11 @@ class CannotStart(DispatchError):
     """Something that the service needs is missing or taken."""
 
 
-def prepare_part(part: str, **flags: object) -> Settings:
+def prepare_part(part: str, settings: Settings) -> Settings:
     """The settings for an API or a worker, once the database is known to have this version's schema."""
     from ess_dispatch.worker.queue import broker_url  # `keys` and `prune` do without Celery
 
-    settings = load_settings(**flags)
+    name_process(part)
     broker_url(settings)
     configure_logging(settings, part)
     with existing_database(settings):
