@@ -1,4 +1,4 @@
-"""Time the running service: a small job, a sweep of designs, long and large batches, pages of history, and recovery."""
+"""Time the running service: its start, a small job, a sweep, long and large batches, history, and recovery."""
 
 import argparse
 import statistics
@@ -59,6 +59,31 @@ class Bench:
             yield stack, process
 
 
+def start(bench: Bench) -> None:
+    """The first start makes the schema, and compiles whatever is not cached. The next three are timed."""
+    with bench.stack() as stack:
+        _, *starts = (_start_once(stack) for _ in range(4))
+    ready, cpu, solved, memory = np.median(starts, axis=0)
+    print(f"serve, until ready: {ready:.2f} s ({cpu:.2f} s of CPU); until its first result: {solved:.2f} s")
+    print(f"an idle serve: {memory:.0f} MB in all processes, with shared pages counted once")
+
+
+def _start_once(stack: Stack) -> tuple[float, float, float, float]:
+    started = time.perf_counter()
+    process = stack.serve()
+    ready, cpu = time.perf_counter() - started, _cpu_s(process)
+    with stack.client() as client:
+        client.wait(client.submit(small()), progress=False)
+    solved, before = time.perf_counter() - started, 0.0
+    while (now := _cpu_s(process)) > before + 0.1:  # until every solver has warmed up
+        before = now
+        time.sleep(1)
+    memory = _memory_mb(process)
+    process.terminate()
+    process.wait()
+    return ready, cpu, solved, memory
+
+
 def latency(bench: Bench) -> None:
     with bench.service() as (stack, _):
         client, seconds = stack.client(), []
@@ -73,7 +98,7 @@ def latency(bench: Bench) -> None:
 
 def sweep(bench: Bench) -> None:
     mip_seconds, finished = bench.full_mip
-    with bench.service() as (stack, _):
+    with bench.service() as (stack, process):
         client, path = stack.client(), Path(stack.folder, "prices.parquet")
         series_table(bench.prices).save(path)
         base = {"storage": {"power_mw": 1}, "market": {"price": client.upload(path)}}
@@ -82,12 +107,14 @@ def sweep(bench: Bench) -> None:
             "storage.round_trip_efficiency": np.linspace(0.8, 0.94, 8),
             "storage.wear_cost_per_mwh": [0, 1, 2, 5, 10],
         }
-        before, started = _stored_bytes(stack), time.perf_counter()
+        before, cpu_before, started = _stored_bytes(stack), _cpu_s(process), time.perf_counter()
         batch = _all_succeeded(client.wait(client.sweep(base, vary), progress=False))
         seconds, stored = time.perf_counter() - started, _stored_bytes(stack) - before
+        cpu = _cpu_s(process) - cpu_before
     each = seconds / batch.total
     print(
-        f"sweep of {batch.total:,} designs: {seconds:.1f} s, {each * 1000:.1f} ms a job; "
+        f"sweep of {batch.total:,} designs: {seconds:.1f} s, {each * 1000:.1f} ms a job "
+        f"({cpu / batch.total * 1000:.1f} ms of CPU); "
         f"one full MIP {mip_seconds:.2f} s{'' if finished else ' (unfinished)'}; ratio 1/{mip_seconds / each:.0f}; "
         f"{stored / batch.total / 1000:.0f} kB stored a job"
     )
@@ -171,11 +198,17 @@ def _stored_bytes(stack: Stack) -> Any:
 
 
 def _memory_mb(process: psutil.Process) -> float:
-    return sum(each.memory_info().rss for each in family(process)) / 1e6
+    """Only Linux divides a shared page among those that hold it. Elsewhere such pages are left out."""
+    held = [each.memory_full_info() for each in family(process)]
+    return sum(getattr(each, "pss", each.uss) for each in held) / 1e6
+
+
+def _cpu_s(process: psutil.Process) -> float:
+    return sum(sum(each.cpu_times()[:2]) for each in family(process))
 
 
 CASES: dict[str, Callable[[Bench], None]] = {
-    case.__name__: case for case in (latency, sweep, long_batch, large_batch, history, recovery)
+    case.__name__: case for case in (start, latency, sweep, long_batch, large_batch, history, recovery)
 }
 
 

@@ -56,7 +56,11 @@ def unpack_solved(parquet: bytes, inputs: Mapping[str, Any]) -> Table:
 
 
 def _parquet(table: pa.Table) -> bytes:
-    sink = pa.BufferOutputStream()
+    # A column that is declared to have no nulls is quicker to write.
+    fields = [
+        field.with_nullable(bool(column.null_count)) for field, column in zip(table.schema, table.columns, strict=True)
+    ]
+    table, sink = pa.Table.from_arrays(table.columns, schema=pa.schema(fields)), pa.BufferOutputStream()
     options = {"use_dictionary": ["case"], "write_statistics": False, "write_batch_size": _ROWS_A_WRITE}
     pyarrow.parquet.write_table(table, sink, compression="zstd", **options)
     packed: bytes = sink.getvalue().to_pybytes()
@@ -124,6 +128,6 @@ class StoredRequest:
         """Raises InvalidInput for a request that only a later version can read."""
         return validate(JobRequest, self.whole())
 
-    def open(self, request: JobRequest | None = None) -> tuple[JobRequest, Horizon]:
-        request = request or self.read()
+    def open(self) -> tuple[JobRequest, Horizon]:
+        request = self.read()
         return request, resolve(request, self.series)

@@ -25,7 +25,7 @@ log = logging.getLogger(__name__)
 
 Value = TypeVar("Value")
 
-# Stages wait for the next heartbeat, so that a quick job costs two commits in all.
+# Stages wait for the next heartbeat, so that a quick job costs one commit in all.
 _HEARTBEAT_S = 0.25
 
 
@@ -46,13 +46,17 @@ class Attempt:
     must_stop: Callable[[], bool]
     # Those of the slot's last job, and then this one's: a sweep's members mostly share them.
     series: dict[str, Series] = field(default_factory=dict)
+    # Takes the slot's next job, in the transaction that ends this one.
+    claim_next: Callable[[Connection], Claim | None] = lambda _: None
 
     def __post_init__(self) -> None:
         self._stages: list[PackedStage] = []
         self._progress = Progress(None, 0.0)
         self._solver_is_reusable = True
+        self._next: Claim | None = None
 
-    def run(self) -> None:
+    def run(self) -> Claim | None:
+        """Return the slot's next job, if one was claimed."""
         job_id = self.claim.job_id
         log.debug("action=started job=%s attempt=%d", job_id, self.claim.attempt)
         try:
@@ -66,6 +70,7 @@ class Attempt:
             # Memory that one large job left behind must not count against the next.
             if not self._solver_is_reusable or self.solver.memory_mb > self.settings.solver_memory_mb / 2:
                 self.solver.restart()
+        return self._next
 
     def _load(self) -> StoredRequest:
         with self.database.read() as connection:
@@ -137,6 +142,8 @@ class Attempt:
             with self.database.write() as connection:
                 lifecycle.add_stages(connection, self.claim, self._stages)
                 _end(connection, self.claim, ending)
+                claimed = self.claim_next(connection)
+            self._next = claimed
         except DatabaseUnavailable:
             if not self._renew_alone():
                 raise

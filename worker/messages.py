@@ -1,9 +1,17 @@
-"""What the solver process tells its parent about a job."""
+"""What the solver process is told about a job, and what it tells its parent."""
 
 from dataclasses import dataclass
 
-from ess_dispatch.models.packing import PackedStage
+from ess_dispatch.models.packing import PackedStage, StoredRequest
 from ess_dispatch.schema.result import Result
+
+
+@dataclass(frozen=True)
+class Order:
+    """A job. `stored` lacks the series that are `kept`: the process has them from its last job."""
+
+    stored: StoredRequest
+    kept: set[str]
 
 
 @dataclass(frozen=True)

@@ -8,11 +8,14 @@ import time
 from contextlib import suppress
 from multiprocessing.sharedctypes import RawValue
 
+from sqlalchemy import Connection
+
 from ess_dispatch.config.settings import Settings
 from ess_dispatch.horizon.curves import Series
 from ess_dispatch.models import health, lifecycle
 from ess_dispatch.models.database import Database
 from ess_dispatch.models.errors import DatabaseUnavailable
+from ess_dispatch.models.lifecycle import Claim
 from ess_dispatch.worker.attempt import Attempt
 from ess_dispatch.worker.solver_process import SolverProcess
 from ess_dispatch.worker.sweeper import Sweeper
@@ -56,20 +59,28 @@ class Slot:
         """Run jobs until none is queued."""
         self._busy = True
         series: dict[str, Series] = {}
+        claim = None
         try:
-            while not self._shutdown.has_begun():
-                with self._database.write() as connection:
-                    claim = lifecycle.claim_next(connection, self._name, self._settings.lease_s, self._last_owner)
-                if claim is None:
-                    return
+            while claim := claim or self._claim_alone():
                 self._last_owner = claim.owner
-                attempt = Attempt(self._database, self._settings, self._solver, claim, self._shutdown.is_due, series)
-                attempt.run()
-                series = attempt.series
+                must_stop = self._shutdown.is_due
+                attempt = Attempt(self._database, self._settings, self._solver, claim, must_stop, series, self._claim)
+                claim, series = attempt.run(), attempt.series
         except DatabaseUnavailable as error:
             log.warning("action=claim_failed %s", error)
         finally:
             self._busy = False
+
+    def _claim(self, connection: Connection) -> Claim | None:
+        if self._shutdown.has_begun():
+            return None
+        return lifecycle.claim_next(connection, self._name, self._settings.lease_s, self._last_owner)
+
+    def _claim_alone(self) -> Claim | None:
+        if self._shutdown.has_begun():  # without waiting for a database that may be away
+            return None
+        with self._database.write() as connection:
+            return self._claim(connection)
 
     def close(self) -> None:
         self._solver.kill()

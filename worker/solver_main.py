@@ -4,49 +4,87 @@ The socket is not descriptor 1 or 2, which solvers write to and redirect.
 """
 
 import os
+import select
 import signal
 import sys
 import threading
 import traceback
+from contextlib import suppress
 from multiprocessing.connection import Connection
 
 from ess_dispatch import __version__
 from ess_dispatch.config.processes import loading, name_process
 from ess_dispatch.errors import InvalidInput, JobFailed
+from ess_dispatch.horizon.curves import Series
+from ess_dispatch.horizon.resolve import Resolver
 from ess_dispatch.models.packing import StoredRequest, pack_solved, pack_stage
 from ess_dispatch.schema.result import Result, Stage
 from ess_dispatch.solver.run import run, warm_up
 from ess_dispatch.table import Table
-from ess_dispatch.worker.messages import Failed, Lost, Progress, Solved, Unreadable
+from ess_dispatch.worker.messages import Failed, Lost, Message, Order, Progress, Solved, Unreadable
 
 _SMALLEST_STEP = 0.002
+_LONGEST_HOLD_S = 0.1
+
+
+class _Outbox:
+    """Messages wait here for a moment, so that a quick job's go together. Each sending wakes the parent."""
+
+    def __init__(self, parent: Connection) -> None:
+        self._parent, self._lock = parent, threading.Lock()
+        self._waiting: list[Message] = []
+
+    def add(self, message: Message) -> None:
+        with self._lock:
+            self._waiting.append(message)
+
+    def send(self, *messages: Message) -> None:
+        with self._lock:
+            if due := [*self._waiting, *messages]:
+                self._waiting.clear()
+                self._parent.send(due)
 
 
 class _Reporter:
-    def __init__(self, parent: Connection) -> None:
-        self._parent = parent
+    def __init__(self, outbox: _Outbox) -> None:
+        self._outbox = outbox
         self._sent = Progress(None, 0.0)
-        parent.send(self._sent)
+        outbox.send(self._sent)  # the parent times the job from this
 
     def progress(self, stage: str, share: float) -> None:
         if stage != self._sent.stage or share >= self._sent.share + _SMALLEST_STEP:
             self._sent = Progress(stage, float(share))
-            self._parent.send(self._sent)
+            self._outbox.add(self._sent)
 
     def stage_done(self, stage: Stage, diagnostics: Table) -> None:
-        self._parent.send(pack_stage(stage, diagnostics))
+        self._outbox.add(pack_stage(stage, diagnostics))
 
 
-def _solve(stored: StoredRequest, parent: Connection) -> Solved | Failed | Lost | Unreadable:
+class _Solver:
+    """A sweep's members mostly share their series and their timeline, so it keeps the last job's."""
+
+    def __init__(self, outbox: _Outbox) -> None:
+        self._outbox = outbox
+        self._series: dict[str, Series] = {}
+        self._resolver = Resolver(self._series)
+
+    def solve(self, order: Order) -> Solved | Failed | Lost | Unreadable:
+        if order.stored.series or order.kept != self._series.keys():
+            self._series = {name: self._series[name] for name in order.kept} | order.stored.series
+            self._resolver = Resolver(self._series)
+        return _solve(order.stored, self._resolver, self._outbox)
+
+
+def _solve(stored: StoredRequest, resolver: Resolver, outbox: _Outbox) -> Solved | Failed | Lost | Unreadable:
     try:
-        reporter = _Reporter(parent)
+        reporter = _Reporter(outbox)
         try:
             request = stored.read()
         except InvalidInput as error:
             return Unreadable(
                 f"ess-dispatch {__version__} cannot read the request, and leaves it to a later one: {error}"
             )
-        solution = run(*stored.open(request), reporter)
+        solution = run(request, resolver.resolve(request), reporter)
         return Solved(Result.model_construct(**dict(solution)), pack_solved(solution.schedule))
     except JobFailed as error:
         return Failed(error.code, str(error))
@@ -57,9 +95,11 @@ def _solve(stored: StoredRequest, parent: Connection) -> Solved | Failed | Lost 
         return Failed("internal_error", message, traceback.format_exc())
 
 
-def _exit_with_parent() -> None:
-    """Standard input is a pipe that only the parent holds open, so it ends when the parent does."""
-    os.read(0, 1)
+def _attend(outbox: _Outbox) -> None:
+    """Send what waits, until the parent ends. Standard input is a pipe that only the parent holds open."""
+    with suppress(OSError):
+        while not select.select([0], [], [], _LONGEST_HOLD_S)[0]:
+            outbox.send()
     os._exit(0)
 
 
@@ -68,14 +108,16 @@ def main(descriptor: int) -> None:
     # The parent decides when a solve stops, also when a whole process group is signalled.
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, signal.SIG_IGN)
-    threading.Thread(target=_exit_with_parent, daemon=True).start()
     parent = Connection(descriptor)
+    outbox = _Outbox(parent)
+    threading.Thread(target=_attend, args=(outbox,), daemon=True).start()
+    solver = _Solver(outbox)
     try:
         with loading():
             if not parent.poll():
                 warm_up()
         while True:
-            parent.send(_solve(parent.recv(), parent))
+            outbox.send(solver.solve(parent.recv()))
     except (EOFError, ConnectionError):
         return
 

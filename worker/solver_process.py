@@ -1,22 +1,27 @@
 """A long-lived child process that solves. Only a kill stops HiGHS promptly, so no solve runs in the worker itself."""
 
 import os
+import pickle
 import signal
 import socket
 import subprocess
 import sys
 import threading
+from collections import deque
 from contextlib import suppress
+from dataclasses import replace
 from multiprocessing.connection import Connection
 
 import psutil
 
 from ess_dispatch.config.settings import MB
 from ess_dispatch.models.packing import StoredRequest
-from ess_dispatch.worker.messages import Lost, Message
+from ess_dispatch.worker.messages import Lost, Message, Order
 
 # One core a job. Idle maths threads would only take time from the other slots.
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS"), "1")
+# Any system's socket takes this much without a reader.
+_SMALL_BYTES = 4096
 
 
 class SolverProcess:
@@ -29,21 +34,28 @@ class SolverProcess:
         """Hand over a job without waiting: a new process reads nothing until it has warmed up."""
         if not self.alive:
             self.restart()
-        self._sender = threading.Thread(target=self._send, args=(stored,), daemon=True)
-        self._sender.start()
+        new = {name: series for name, series in stored.series.items() if name not in self._series}
+        order = pickle.dumps(Order(replace(stored, series=new), self._series & stored.series.keys()))
+        self._series = set(stored.series)
+        if len(order) <= _SMALL_BYTES:
+            self._send(order)
+        else:
+            self._sender = threading.Thread(target=self._send, args=(order,), daemon=True)
+            self._sender.start()
 
     def receive(self, timeout: float) -> Message | None:
         try:
-            message: Message | None = self._link.recv() if self._link.poll(timeout) else None
+            if not self._unread and self._link.poll(timeout):
+                self._unread.extend(self._link.recv())
         except (EOFError, OSError):
             code = self._process.wait()
             how = f"was killed by {signal.Signals(-code).name}" if code < 0 else f"exited with status {code}"
             return Lost("solver_crashed", f"the solver process {how}")
-        return message
+        return self._unread.popleft() if self._unread else None
 
     @property
     def has_news(self) -> bool:
-        return self._link.poll()
+        return bool(self._unread) or self._link.poll()
 
     @property
     def alive(self) -> bool:
@@ -81,7 +93,9 @@ class SolverProcess:
             )
         self._link = Connection(ours.detach())
         self._sender = None
+        self._series: set[str] = set()
+        self._unread: deque[Message] = deque()
 
-    def _send(self, stored: StoredRequest) -> None:
+    def _send(self, order: bytes) -> None:
         with suppress(OSError):  # `receive` reports a process that died
-            self._link.send(stored)
+            self._link.send_bytes(order)
