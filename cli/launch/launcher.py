@@ -1,8 +1,9 @@
 """`serve`: migrate, then run the broker, a worker and the HTTP server until told to stop."""
 
 import signal
+import socket
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager, suppress
 from http import HTTPStatus
 from http.client import HTTPConnection, HTTPException
@@ -11,16 +12,14 @@ from urllib.parse import urlsplit
 from pydantic import SecretStr
 
 from ess_dispatch.cli.launch.embedded_broker import embedded_broker
-from ess_dispatch.cli.launch.http_server import run_http_server
 from ess_dispatch.cli.launch.startup import CannotStart, listen, own_data_dir, passed_over, prepare_part, url_of
 from ess_dispatch.cli.launch.supervisor import STOP_SIGNALS, Part
 from ess_dispatch.cli.terminal import complain, say
 from ess_dispatch.config.logs import configure_logging
+from ess_dispatch.config.processes import loading
 from ess_dispatch.config.settings import PREFIX, Settings
 from ess_dispatch.models.database import Database
 from ess_dispatch.models.schema import migrate
-from ess_dispatch.worker.app import run_worker
-from ess_dispatch.worker.queue import broker_url
 
 _TICK_S = 0.05
 # Beyond a job's grace: the time to hand it back and exit.
@@ -56,23 +55,40 @@ def launch(settings: Settings, host: str, port: int) -> None:
         listener = stack.enter_context(listen(settings, host, port))
         signals = _StopSignals()
         parts: list[Part] = []
+        socket_path = None
         if settings.broker_url is None:
-            broker, url = stack.enter_context(embedded_broker())
-            settings = settings.model_copy(update={"broker_url": SecretStr(url)})
+            broker, socket_path = stack.enter_context(embedded_broker())
+            settings = settings.model_copy(update={"broker_url": SecretStr(f"redis+socket://{socket_path}")})
             parts += stack.enter_context(_running([broker], signals, _EXIT_S))
-        broker_url(settings)  # a faulty one is refused here, once
-        # This process holds the port, so requests wait for a restarted API instead of being refused.
-        api = Part("api", lambda: run_http_server(prepare_part("api", settings), listener), [listener.fileno()])
-        worker = Part("worker", lambda: run_worker(prepare_part("worker", settings)))
-        parts += stack.enter_context(_running([api, worker], signals, settings.shutdown_grace_s + _EXIT_S))
+        own = _own_parts(settings, listener)
+        # A worker that finds no broker waits for seconds before it tries again.
+        if socket_path and not _await(socket_path.exists, parts, signals):
+            return
+        parts += stack.enter_context(_running(own, signals, settings.shutdown_grace_s + _EXIT_S))
 
-        if _await_ready(url_of(listener), parts, signals):
+        deadline = time.monotonic() + _LONGEST_START_S
+        if _await(lambda: _is_ready(url_of(listener), deadline), parts, signals):
             say(f"ess-dispatch is ready at {url_of(listener)} (Ctrl-C stops it)")
             say(f"Workers: {settings.workers}. Database: {database.location}")
         while not signals.count:
             for part in parts:
                 part.restart_if_dead()
             time.sleep(_TICK_S)
+
+
+def _own_parts(settings: Settings, listener: socket.socket) -> list[Part]:
+    """The API and the worker, not yet started. Their code is imported here, while the broker starts."""
+    with loading():
+        from ess_dispatch.cli.launch.http_server import run_http_server
+        from ess_dispatch.worker.app import run_worker
+        from ess_dispatch.worker.queue import broker_url
+
+    broker_url(settings)  # a faulty one is refused here, once
+    return [
+        # This process holds the port, so requests wait for a restarted API instead of being refused.
+        Part("api", lambda: run_http_server(prepare_part("api", settings), listener), [listener.fileno()]),
+        Part("worker", lambda: run_worker(prepare_part("worker", settings))),
+    ]
 
 
 @contextmanager
@@ -99,16 +115,20 @@ def _running(parts: Sequence[Part], signals: _StopSignals, patience_s: float) ->
             part.finish()
 
 
-def _await_ready(url: str, parts: Sequence[Part], signals: _StopSignals) -> bool:
+def _await(has_come: Callable[[], bool], parts: Sequence[Part], signals: _StopSignals) -> bool:
     """False if told to stop first."""
-    deadline = time.monotonic() + _LONGEST_START_S
     while not signals.count:
         for part in parts:
             if part.exit_status is not None:
                 raise CannotStart(f"the {part.name} could not start: it exited with status {part.exit_status}")
-        with suppress(OSError, HTTPException), closing(HTTPConnection(urlsplit(url).netloc, timeout=1.5)) as http:
-            http.request("GET", "/readyz")
-            if http.getresponse().status == HTTPStatus.OK or time.monotonic() > deadline:
-                return True
+        if has_come():
+            return True
         time.sleep(_TICK_S)
+    return False
+
+
+def _is_ready(url: str, deadline: float) -> bool:
+    with suppress(OSError, HTTPException), closing(HTTPConnection(urlsplit(url).netloc, timeout=1.5)) as http:
+        http.request("GET", "/readyz")
+        return http.getresponse().status == HTTPStatus.OK or time.monotonic() > deadline
     return False
