@@ -26,6 +26,7 @@ _SMALL_BYTES = 4096
 
 class SolverProcess:
     _sender: threading.Thread | None
+    _series: set[str]
 
     def __init__(self) -> None:
         self._start()
@@ -93,7 +94,7 @@ class SolverProcess:
             )
         self._link = Connection(ours.detach())
         self._sender = None
-        self._series: set[str] = set()
+        self._series = set()
         self._unread: deque[Message] = deque()
 
     def _send(self, order: bytes) -> None:
