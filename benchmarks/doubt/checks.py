@@ -24,6 +24,8 @@ SOLVERS: dict[str, Request] = {
 TIME_LIMIT_S = 10
 # A reference that runs out of time still brackets the optimum.
 REFERENCE_LIMIT_S = 1
+# The gap that HiGHS's tolerances may leave unproven, as docs/method.md says.
+HIGHS_REACH = 1e-7
 _TIGHT = {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9}
 _NO_HEURISTICS = {
     f"mip_heuristic_run_{name}": False for name in ("feasibility_jump", "rins", "rens", "root_reduced_cost")
@@ -109,7 +111,7 @@ class Trial:
                 yield f"perfect foresight costs {foresight}, the plan {objective} and the optimum {best.objective}"
             if rolled.perfect_foresight_optimal and foresight - known > mip_gap * max(abs(known), abs(bound)) + slack:
                 yield f"perfect foresight is called optimal at {foresight}, as against {known}"
-        elif not answer.optimal:
+        elif not answer.optimal and not ("highs" in answer.engine and answer.gap < HIGHS_REACH):
             yield f"not proven in {self.given.length} periods: gap {answer.gap:.2g} at objective {objective}"
         if answer.relaxed_objective is None:
             return
