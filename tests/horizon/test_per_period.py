@@ -13,6 +13,7 @@ from ess_dispatch.horizon.resolve import Resolver, stored_form
 from ess_dispatch.horizon.sources import local_series
 from ess_dispatch.schema.paths import with_value
 from ess_dispatch.schema.request import PRESETS, per_period_values
+from ess_dispatch.schema.request.reserves import REPORTED
 from ess_dispatch.series import PriceSeries
 from tests.horizon.requests import BATTERY, checked, laid, refusal, series_of, with_lists
 from tests.shared_data import SHARED, needs_shared
@@ -108,6 +109,7 @@ def test_any_year_matches_month_day_and_wall_clock():
         ({"reserves": [FCR | {"name": "=1"}]}, "column's name"),
         ({"reserves": [FCR | {"maxmw": 1}]}, "did you mean max_mw?"),
         ({"reserves": [{"name": "a", "direction": "up", "price_per_mw_hour": 1}]}, "backing_hours: is required"),
+        ({"reserves": [{"preset": "de_fcr", "price_per_mw_hour": 1}]}, "prequalification; 1.25 is usual"),
         ({"reserves": [FCR], "solver": {"engine": "dp"}}, "dp cannot hold reserves"),
     ],
 )
@@ -131,15 +133,13 @@ def test_billing_periods_and_blocks_follow_the_markets_clock():
     assert stored_form(request, horizon)["reserves"][1].items() >= PRESETS["gb_dc_low"].items()
 
 
-def test_every_preset_is_a_whole_product_and_a_field_overrides_it():
+def test_every_preset_is_a_whole_product_with_what_is_reported_and_a_field_overrides_it():
     def product(preset, **fields):
         reserves = [{"preset": preset, "price_per_mw_hour": 1, **fields}]
         return checked(market={"price": [1], "start": "2025-01-01"}, reserves=reserves)[0].reserves[0]
 
-    assert [product(name).name for name in PRESETS] == list(PRESETS)
-    fcr = product("de_fcr")
-    assert (fcr.backing_hours * 60, fcr.headroom_factor) == (25, 1.25)
-    assert product("de_afrr_up", backing_hours=4).backing_hours == 4
+    assert [product(name, **REPORTED.get(name, {})).name for name in PRESETS] == list(PRESETS)
+    assert product("gb_dc_low", backing_hours=4).backing_hours == 4
 
 
 def test_a_named_forecast_knows_the_prices_before_from():

@@ -5,21 +5,21 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from ess_dispatch.errors import invalid
+from ess_dispatch.errors import FieldError, InvalidInput, invalid
 from ess_dispatch.schema.fields import Number, TimeOfDay
 from ess_dispatch.schema.per_period import Powers, Prices
 from ess_dispatch.schema.section import Section
 
 MOST_RESERVES = 20
 
-_GERMANY = {"block_hours": 4.0}
+_GERMANY = {"block_hours": 4.0, "backing_hours": None}
 _ERCOT = {"block_hours": 1.0}
 _BRITAIN = {"block_hours": 4.0, "block_start": "23:00"}
-# docs/reserves.md gives the sources.
+# docs/reserves.md gives the sources. None marks a rule that no operator's document confirms, which the user must give.
 PRESETS: dict[str, dict[str, Any]] = {
-    "de_fcr": _GERMANY | {"direction": "both", "backing_hours": 25 / 60, "headroom_factor": 1.25},
-    "de_afrr_up": _GERMANY | {"direction": "up", "backing_hours": 1.0},
-    "de_afrr_down": _GERMANY | {"direction": "down", "backing_hours": 1.0},
+    "de_fcr": _GERMANY | {"direction": "both", "headroom_factor": None},
+    "de_afrr_up": _GERMANY | {"direction": "up"},
+    "de_afrr_down": _GERMANY | {"direction": "down"},
     "ercot_regup": _ERCOT | {"direction": "up", "backing_hours": 0.5},
     "ercot_regdn": _ERCOT | {"direction": "down", "backing_hours": 0.5},
     "ercot_rrs": _ERCOT | {"direction": "up", "backing_hours": 0.5},
@@ -35,6 +35,12 @@ PRESETS: dict[str, dict[str, Any]] = {
         for service, hours in (("dc", 0.25), ("dm", 0.5), ("dr", 1.0))
         for side, direction in (("low", "up"), ("high", "down"))
     },
+}
+# What others report for those rules, as a hint.
+REPORTED = {
+    "de_fcr": {"backing_hours": 0.4167, "headroom_factor": 1.25},
+    "de_afrr_up": {"backing_hours": 1},
+    "de_afrr_down": {"backing_hours": 1},
 }
 
 
@@ -71,7 +77,11 @@ class Reserve(Section):
             return data
         if not isinstance(preset, str) or preset not in PRESETS:
             raise invalid("preset", f"must be one of {', '.join(PRESETS)}", list(PRESETS))
-        return {"name": preset, **PRESETS[preset]} | {name: each for name, each in data.items() if each is not None}
+        filled = {"name": preset, **PRESETS[preset]} | {name: each for name, each in data.items() if each is not None}
+        if missing := [name for name, each in filled.items() if each is None]:
+            message = f"is required beside the preset {preset}: take it from the unit's prequalification"
+            raise InvalidInput([FieldError(name, f"{message}; {REPORTED[preset][name]} is usual") for name in missing])
+        return filled
 
     @model_validator(mode="after")
     def _has_its_rules(self) -> Self:
