@@ -9,6 +9,7 @@ from typing import Any
 from sqlalchemy.exc import IntegrityError
 
 from ess_dispatch.api.admission import Admission
+from ess_dispatch.api.allowance import Allowance
 from ess_dispatch.api.context import check_schema, owner, service
 from ess_dispatch.config.settings import PREFIX
 from ess_dispatch.errors import InvalidInput, invalid
@@ -17,7 +18,6 @@ from ess_dispatch.models.packing import series_named, unpack_solved
 from ess_dispatch.models.submissions import Idempotency, NewBatch
 from ess_dispatch.models.tables import BatchRow, JobRow
 from ess_dispatch.reader.formats.budget import ReadLimits
-from ess_dispatch.reader.reader import default_name, read_files
 from ess_dispatch.schema.reading import ReadOptions, SeriesKind
 from ess_dispatch.schema.resources import Batch, Job, JobChanges, Series, SeriesChanges
 from ess_dispatch.schema.validation import validate
@@ -57,12 +57,13 @@ def submit_batch(data: dict[str, Any], idempotency_key: str | None = None) -> Ba
     batch = validate(BatchRequest, data)
     _check_batch_size(batch)
     admission = Admission(service(), owner())
-    admitted = {}
+    allowance, admitted = Allowance(service().settings, batch), {}
     for member in batch.members():
         try:
             admitted[member.index] = admission.admit(member.data, member.swept)
         except InvalidInput as error:
             raise member.blame(error) from None
+        allowance.charge(admission.copied_bytes)
     members = [admitted[index] for index in range(batch.size)]
     swept = list(batch.sweep or ())
     name = batch.name or (members[0].document["name"] if swept and "name" not in swept else None)
@@ -85,6 +86,8 @@ def submit_sizing(data: dict[str, Any], idempotency_key: str | None = None) -> B
 def add_series(
     files: Sequence[tuple[str, bytes]], name: str | None, options: ReadOptions, kind: SeriesKind = "price"
 ) -> Series:
+    from ess_dispatch.reader.reader import default_name, read_files  # slow to import, and often never needed
+
     settings = service().settings
     limits = ReadLimits(
         settings.max_body_bytes, settings.max_unpacked_bytes, settings.max_file_rows, settings.max_periods

@@ -7,14 +7,14 @@ import numpy as np
 from pydantic_core import to_json
 
 from ess_dispatch.api.context import Service
-from ess_dispatch.config.settings import PREFIX
+from ess_dispatch.config.settings import COLUMNS_AT_FULL_LENGTH, PREFIX
 from ess_dispatch.errors import invalid
 from ess_dispatch.horizon.checking import SECTIONS
 from ess_dispatch.horizon.curves import Series
 from ess_dispatch.horizon.resolve import Horizon, Resolver, stored_form
 from ess_dispatch.models.inputs import inputs_of
 from ess_dispatch.models.packing import LONGEST_INLINE_LIST, PackedArrays, listable_values, pack_arrays
-from ess_dispatch.models.series import load_series
+from ess_dispatch.models.series import find_series, load_series
 from ess_dispatch.models.submissions import NewJob
 from ess_dispatch.schema.paths import with_value
 from ess_dispatch.schema.request import JobRequest, per_period_values
@@ -25,12 +25,12 @@ _SERIES_KEPT = 8
 
 
 class _Stored(NamedTuple):
-    """A section as it is stored, with the objects that it was made from and the bytes of its tariff and timetables."""
+    """A section as it is stored, with the objects that it was made from and its `Admission.copied_bytes`."""
 
     sources: tuple[Any, ...]
     document: Any
     arrays: list[str]
-    rule_bytes: int
+    copied_bytes: int
 
 
 class Admission:
@@ -43,7 +43,8 @@ class Admission:
         self._sections: dict[str, _Stored] = {}
         self._last_lists: dict[Steps, tuple[list[float], str]] = {}
         self._packed: dict[str, PackedArrays] = {}
-        self._rule_bytes = 0
+        # Of the parts that can be large, and of which each job stores its own copy.
+        self.copied_bytes = 0
 
     @property
     def lists(self) -> list[PackedArrays]:
@@ -58,7 +59,7 @@ class Admission:
         self._load(series)
         horizon = self._resolver.resolve(request)
         sections = self._stored(request, horizon)
-        self._count_rules(sum(each.rule_bytes for each in sections.values()))
+        self.copied_bytes += sum(each.copied_bytes for each in sections.values())
         document = {"name": request.name, "tags": request.tags} | {
             name: each.document for name, each in sections.items()
         }
@@ -73,6 +74,10 @@ class Admission:
             for name in [name for name in self._series if name not in ids][:-_SERIES_KEPT]:
                 del self._series[name]
             with self._service.database.read() as connection:
+                if len(ids) > COLUMNS_AT_FULL_LENGTH:
+                    periods = sum(each.periods for each in find_series(connection, self._owner, ids).values())
+                    if periods > self._service.settings.max_values:
+                        raise invalid("series", f"those named have {periods:,} periods; {self._limit_on_values}")
                 self._series |= load_series(connection, self._owner, missing)
 
     def _stored(self, request: JobRequest, horizon: Horizon) -> dict[str, _Stored]:
@@ -101,7 +106,8 @@ class Admission:
                 document = with_value(document, steps, {"array": arrays[-1]})
             elif isinstance(value, dict) and "rules" in value:
                 rules.append(value)
-        return _Stored(sources, document[name], arrays, sum(len(to_json(each)) for each in rules))
+        large = [document[name]] if name in ("site", "reserves") and section else rules
+        return _Stored(sources, document[name], arrays, sum(len(to_json(each)) for each in large))
 
     def _pack(self, steps: Steps, values: list[float]) -> str:
         if steps not in self._last_lists or self._last_lists[steps][0] is not values:
@@ -110,16 +116,19 @@ class Admission:
             self._last_lists[steps] = values, packed.digest
         return self._last_lists[steps][1]
 
-    def _count_rules(self, size: int) -> None:
-        """Each member of a sweep holds its own copy of these, so a small body could fill the disk."""
-        self._rule_bytes += size
-        if self._rule_bytes > (most := self._service.settings.max_unpacked_bytes):
-            message = f"the members' tariffs and timetables take over {most:,} bytes ({PREFIX}MAX_UNPACKED_BYTES)"
-            raise invalid("market", f"{message}; send several smaller batches")
-
-    def check_periods(self, path: str, periods: int) -> None:
+    def check_periods(self, path: str, periods: int, columns: int = 1) -> None:
         if periods > (most := self._service.settings.max_periods):
             raise invalid(path, f"has {periods:,} periods; the limit is {most:,} ({PREFIX}MAX_PERIODS)")
+        if periods * columns > self._service.settings.max_values:
+            found = (
+                f"has {periods:,} periods for each of {columns} lists, series, timetables, peak charges and reserves"
+            )
+            raise invalid(path, f"{found}; {self._limit_on_values}")
+
+    @property
+    def _limit_on_values(self) -> str:
+        most = self._service.settings.max_values
+        return f"the limit is {most:,} values in all ({COLUMNS_AT_FULL_LENGTH} times {PREFIX}MAX_PERIODS)"
 
     def _time_limit(self, request: JobRequest) -> float:
         asked, most = request.solver.time_limit_s, self._service.settings.max_time_limit_s

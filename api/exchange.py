@@ -26,8 +26,6 @@ MEDIA_TYPES = {
     "xlsx": "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet",
 }
 LONGEST_WAIT_S = 30
-# A request has about ten fields that take a value for each period.
-_LISTS_A_REQUEST = 10
 
 
 class WaitQuery(Query):
@@ -51,7 +49,7 @@ def raw_body() -> bytes:
 
 def json_body() -> dict[str, Any]:
     settings = service().settings
-    most_values = max(_LISTS_A_REQUEST * settings.max_periods, 50 * settings.max_batch_jobs)
+    most_values = max(settings.max_values, 50 * settings.max_batch_jobs)
     body = parse_json(raw_body(), settings.max_json_depth, most_values)
     if not isinstance(body, dict):
         raise invalid("body", "must be a JSON object")

@@ -15,11 +15,12 @@ import psutil
 from ess_dispatch import Job, solve
 from ess_dispatch.examples import synthetic_prices
 from ess_dispatch.models.lifecycle import MOST_ATTEMPTS
-from tests.samples import SUMMER
+from tests.samples import SUMMER, small
 from tests.stack import Stack, family, free_port, kill, named, solvers
 
 TARGETS = ("solver", "pool process", "worker", "broker", "api", "everything")
-_DESIGNS = 12
+_KINDS = ("trading", "site", "small", "peaks", "backtest", "reserves")
+_DESIGNS = 2 * len(_KINDS)
 
 
 @dataclass
@@ -95,8 +96,8 @@ def run_chaos(stack: Stack, jobs: int, pause_s: float, seed: int, most_kills: fl
 
 
 def _request(design: int) -> dict[str, Any]:
-    """Half of the designs trade. The others are sites, with and without peak charges, and reserves."""
-    kind = ("trading", "site", "trading", "peaks", "trading", "reserves")[design % 6]
+    if (kind := _KINDS[design % len(_KINDS)]) == "small":
+        return dict(small(spread=design))
     prices = synthetic_prices(days=120 if kind in ("trading", "site") else 5, start=SUMMER, seed=design).price
     request: dict[str, Any] = {
         "storage": {"capacity_mwh": 1 + design, "power_mw": 1},
@@ -108,6 +109,8 @@ def _request(design: int) -> dict[str, Any]:
         request |= {"site": {"load_kw": load, "peak_charges": peaks}, "investment": {"cost_per_kwh": 250}}
     if kind == "reserves":
         request["reserves"] = [{"name": "up", "direction": "up", "backing_hours": 1, "price_per_mw_hour": 8}]
+    if kind == "backtest":
+        request["backtest"] = {"window_hours": 36, "commit_hours": 24}
     return request
 
 

@@ -13,6 +13,8 @@ from ess_dispatch.reader.formats.budget import ReadLimits
 
 PREFIX = "ESS_DISPATCH_"
 MB = 1024 * 1024
+# How many per-period values a job of the most periods may have. A shorter job may have more.
+COLUMNS_AT_FULL_LENGTH = 10
 
 
 class Settings(BaseSettings):
@@ -40,8 +42,13 @@ class Settings(BaseSettings):
     max_time_limit_s: float = Field(86_400, gt=0)
     max_queued_jobs: int = Field(200_000, ge=1)
     max_batch_jobs: int = Field(100_000, ge=1)
+    max_check_s: float = Field(240, gt=0)  # the client waits 300 s for an answer
     max_unpacked_bytes: int = Field(ReadLimits.unpacked_bytes, ge=1)
     max_file_rows: int = Field(ReadLimits.rows, ge=1)
+
+    @property
+    def max_values(self) -> int:
+        return COLUMNS_AT_FULL_LENGTH * self.max_periods
 
     @property
     def passwords(self) -> list[str]:

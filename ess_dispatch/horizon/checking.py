@@ -1,7 +1,7 @@
 """Validates requests in a row. What one shares with the one before, a section or a long list, is not read again."""
 
-from collections.abc import Callable, Mapping
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, Protocol
 
 from ess_dispatch.errors import InvalidInput
 from ess_dispatch.schema.paths import with_value
@@ -13,11 +13,13 @@ SECTIONS = ("storage", "market", "site", "reserves", "backtest", "investment", "
 # A shorter list is read as quickly as it is passed over.
 _LONG = 100
 
-# Takes a field's path and its number of periods, and raises InvalidInput if they are too many.
-PeriodLimit = Callable[[str, int], None]
+
+class PeriodLimit(Protocol):
+    def __call__(self, path: str, periods: int, columns: int = 1) -> None:
+        """Raise InvalidInput, naming `path`, if the periods are too many, or too many for so many arrays."""
 
 
-def no_limit(path: str, periods: int) -> None:
+def no_limit(path: str, periods: int, columns: int = 1) -> None:
     """The PeriodLimit of a user's own process."""
 
 

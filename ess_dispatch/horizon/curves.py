@@ -22,10 +22,11 @@ Series = PriceSeries | PowerSeries
 
 @dataclass(frozen=True, eq=False)
 class Curve:
-    """Each of `values` holds from its entry in `starts` until the next."""
+    """Each of `values` holds from its entry in `starts` until the next. Finding them took trying `tried` instants."""
 
     starts: Ints
     values: Floats
+    tried: int = 0
 
     def on(self, timeline: Timeline) -> Floats:
         """The value in each period. The curve must cover the timeline, and not change inside a period."""
@@ -48,7 +49,7 @@ def span(timeline: Timeline) -> str:
 def changes(starts: Ints, values: Floats) -> Curve:
     """The curve with a boundary only where the value changes."""
     kept = np.r_[True, values[1:] != values[:-1]]
-    return Curve(starts[kept], values[kept])
+    return Curve(starts[kept], values[kept], len(starts))
 
 
 def instants_at(path: str, timeline: Timeline, times: Ints) -> Ints:
@@ -119,7 +120,7 @@ def any_year_curve(path: str, series: Series, timeline: Timeline) -> Curve:
         )
     row = np.searchsorted(edges, source, side="right") - 1
     kept = np.r_[True, row[1:] != row[:-1]]
-    return Curve(starts[kept], values_of(series)[row[kept]])
+    return Curve(starts[kept], values_of(series)[row[kept]], len(starts))
 
 
 def _first_days(month: Ints) -> Ints:

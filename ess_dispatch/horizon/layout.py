@@ -9,6 +9,7 @@ import numpy as np
 from ess_dispatch.arrays import Floats
 from ess_dispatch.errors import InvalidInput, invalid
 from ess_dispatch.horizon.curves import (
+    MOST_INSTANTS,
     SAME_INSTANT_US,
     Curve,
     Series,
@@ -55,6 +56,9 @@ class Layout:
                 curves[place.steps] = by_clock[place.path] = timetable_curve(place.path, place.value, self.given)
             elif place.series_id:
                 curves[place.steps] = self._series_curve(place, series[place.series_id])
+            if place.steps in curves and sum(curve.tried for curve in curves.values()) > (most := 2 * MOST_INSTANTS):
+                together = "with the other timetables and any_year series, can change at"
+                raise invalid(place.path, f"{together} over {most:,} instants of the horizon; use a shorter one")
         if from_series := [curve for curve in curves.values() if curve not in by_clock.values()]:
             self.timeline = split(self.timeline, from_series)
             finest = max(from_series, key=lambda curve: len(curve.starts))

@@ -1,6 +1,7 @@
 """From a request and its series to a horizon."""
 
 from collections.abc import Callable, Collection, Mapping
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -77,7 +78,10 @@ class Resolver:
         values = [place for place in per_period_values(request) if place.value not in place.holds.words]
         currency = self._check_series(market, values)
         tariff = self._keep("record", (market,), lambda: None if market.tariff is None else read_record(market.tariff))
-        layout = self._layout(market, values, tariff)
+        columns = sum(not isinstance(place.value, float) for place in values)
+        columns += len(request.reserves) + len(site.peak_charges if site else ())
+        layout = self._layout(market, values, tariff, columns)
+        self._limit(layout.lead, len(layout.timeline), columns)
 
         def array(place: Place) -> Floats:
             if isinstance(place.value, list):
@@ -100,7 +104,7 @@ class Resolver:
         tariff_warnings: list[str] = []
         if tariff and (bare := on_site):
             buy, sell, on_site, tariff_warnings = self._keep(
-                "tariff", (layout, tariff, bare), lambda: lay_tariff(tariff, layout.timeline, bare)
+                "tariff", (layout, tariff, bare), lambda: lay_tariff(tariff, layout.timeline, bare, self._limit)
             )
         else:
             buy, sell = self._keep("sides", (prices,), lambda: _sides(market, prices))
@@ -147,15 +151,15 @@ class Resolver:
                 currency = series.currency
         return currency
 
-    def _layout(self, market: Market, values: list[Place], tariff: Tariff | None) -> Layout:
+    def _layout(self, market: Market, values: list[Place], tariff: Tariff | None, columns: int) -> Layout:
         timing = market.start, market.step_minutes, market.timezone, market.from_, market.until
         shape = timing, market.tariff, [_shape(place) for place in values if not isinstance(place.value, float)]
         if shape != self._shape:
             whole, lead = leading_timeline(market, values, self._series)
             layout = Layout(whole, *part_to_use(market, whole), lead)
-            self._limit(lead, len(layout.given))
+            self._limit(lead, len(layout.given), columns)
             also = {"market.tariff": tariff_curve(tariff, layout.given)} if tariff else {}
-            layout.lay(values, self._series, also, self._limit)
+            layout.lay(values, self._series, also, partial(self._limit, columns=columns))
             self._shape, self._last_layout = shape, layout
         return self._last_layout
 

@@ -11,6 +11,9 @@ from ess_dispatch.schema.per_period import Holds
 from ess_dispatch.schema.section import Steps, path_of, steps_of
 from ess_dispatch.schema.spelling import other_spelling
 
+# No list of sections may be so long. One that is reaches its refusal without being walked to its end.
+_MOST_ENTRIES = 1000
+
 
 class Place(NamedTuple):
     """A per-period value, and where it stands. `steps` are spelt as in what was walked: in MW for a model."""
@@ -40,7 +43,7 @@ def places(model: type[BaseModel], data: Any, under: Steps = ()) -> list[Place]:
         if isinstance(inner, Holds):
             found.append(Place((*under, name), inner, value))
         elif isinstance(value, list | tuple):
-            for index, entry in enumerate(value):
+            for index, entry in enumerate(value[:_MOST_ENTRIES]):
                 found += places(inner, entry, (*under, name, index))
         else:
             found += places(inner, value, (*under, name))

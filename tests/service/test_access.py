@@ -1,10 +1,14 @@
 import json
+import re
 from types import SimpleNamespace
 
 import pytest
 
 from ess_dispatch import AccessDenied, InvalidInput, NotFound
 from ess_dispatch.models import keys
+from ess_dispatch.schema.paths import field_paths, with_value
+from ess_dispatch.schema.request import JobRequest, per_period_values
+from ess_dispatch.schema.request.market import PRICE_FORMS
 from tests.samples import small
 from tests.stack import Stack
 
@@ -78,18 +82,61 @@ def test_an_owner_sees_and_touches_nothing_of_anothers(keyed):
         keyed.stack.client(keyed.north).job(own)
 
 
-@pytest.mark.parametrize(
-    "sections",
-    [
-        lambda theirs: {"site": {"generation_premium_per_mwh": {"series": theirs, "scale": 2}}},
-        lambda theirs: {"site": {"peak_charges": [{"price_per_kw": 1, "during": theirs}]}},
-        lambda theirs: {"reserves": [{"preset": "ercot_rrs", "price_per_kw_hour": theirs}]},
-        lambda theirs: {"storage": {"capacity_kwh": 1, "power_kw": theirs}},
-    ],
-)
-def test_no_field_reaches_another_owners_series(keyed, sections):
-    with pytest.raises(InvalidInput, match="no stored series"):
-        keyed.stack.client(keyed.south).submit(small() | sections(keyed.series))
+def per_period_paths():
+    """From the request's model, in both spellings, so that a field added later is tried too."""
+    paths = (re.sub(r"(reserves|peak_charges)\.", r"\1[0].", path) for path in field_paths(JobRequest, True, True))
+    for path in paths:
+        if ".rules." not in path and any(place.path == path for place in per_period_values(holding(path, "an id"))):
+            yield path
+
+
+def holding(path, value):
+    """A request with every section, and `value` at `path`."""
+    request = small(site={"peak_charges": [{"price_per_kw": 1}]}, backtest={"window_hours": 2})
+    request["reserves"] = [{"preset": "ercot_rrs", "price_per_mw_hour": 1}]
+    prices = next((form for form in PRICE_FORMS if path.removeprefix("market.") in form), ["price"])
+    request["market"] = {name: [1, 1] for name in prices} | {"start": "2025-01-01"}
+    try:
+        return with_value(request, path, value)
+    except InvalidInput:  # the path leads into a number
+        return {}
+
+
+def test_no_field_reaches_another_owners_series(keyed):
+    north, south = keyed.stack.http(keyed.north), keyed.stack.http(keyed.south)
+    power = "timestamp,power_mw\n2025-01-01T00:00Z,1\n2025-01-01T01:00Z,1\n"
+    ids = {"price": keyed.series.id, "power": north.post("/v1/series?kind=power", content=power).json()["id"]}
+    paths = list(per_period_paths())
+    assert {"site.peak_charges[0].during", "reserves[0].max_kw", "backtest.forecast", "storage.power_mw"} < set(paths)
+    for path in paths:
+        (place,) = (each for each in per_period_values(holding(path, "an id")) if each.path == path)
+        theirs = ids[place.holds.series_kind]
+        scaled = holding(path, {"series": theirs, "scale": 1})
+        for route, body in [
+            ("jobs", holding(path, theirs)),
+            ("jobs", holding(path, {"series": theirs, "any_year": True})),
+            ("batches", {"jobs": [small(), scaled]}),
+            ("batches", {"base": holding(path, 1), "sweep": {path: [theirs]}}),
+            ("batches", {"base": holding(path, {"series": "x"}), "sweep": {f"{path}.series": [theirs]}}),
+        ]:
+            refusal = south.post(f"/v1/{route}", json=body)
+            assert (refusal.status_code, "no stored series" in refusal.text) == (422, True), (path, refusal.text)
+        assert (own := north.post("/v1/jobs", json=scaled)).status_code == 202, (path, own.text)
+
+
+def test_an_id_as_plain_text_does_not_show_the_name_of_anothers_series(keyed):
+    for key, shown in ((keyed.north, True), (keyed.south, False)):
+        client = keyed.stack.client(key)
+        results = client.results(client.sweep(small(), {"market.currency": [keyed.series.id]}))
+        assert ("prices.csv" in str(results.to_dict())) == shown
+
+
+def test_anothers_job_and_series_are_neither_changed_nor_deleted(keyed):
+    north, south = keyed.stack.http(keyed.north), keyed.stack.http(keyed.south)
+    for path in (keyed.job.links["self"], keyed.series.links["self"]):
+        before = north.get(path).json()
+        assert (south.patch(path, json={"name": "mine"}).status_code, south.delete(path).status_code) == (404, 404)
+        assert north.get(path).json() == before
 
 
 def test_a_revoked_key_stops_working_at_once(keyed):

@@ -6,10 +6,12 @@ from datetime import UTC, datetime
 import pytest
 from sqlalchemy.exc import IntegrityError
 
+from ess_dispatch import solve
 from ess_dispatch.config.settings import Settings
 from ess_dispatch.models import batches, database, health, history, lifecycle, removal, submissions
 from ess_dispatch.models.errors import DatabaseUnavailable, Missing, QueueFull, WrongState
 from ess_dispatch.worker.sweeper import Sweeper
+from tests.samples import small
 from tests.stack import Stack, eventually
 from tests.store import OWNER, Store, assert_tallies_are_true
 
@@ -149,3 +151,38 @@ def test_a_retry_that_would_overfill_the_queue_queues_nothing(other):
     with pytest.raises(QueueFull):
         other.retry_batch(batch_id, most_queued=SIZE - 1)
     assert other(health.jobs_by_status) == {"cancelled": SIZE}
+
+
+@pytest.mark.parametrize("write", [1, 3])
+def test_a_cancel_and_a_retry_that_are_cut_off_lose_no_member_and_a_repeat_completes_them(deployment, other, write):
+    def die(now):
+        if now == write:
+            raise Killed
+
+    batch_id = other.add_batch(SIZE)
+    for change, before, after in (("cancel_batch", "queued", "cancelled"), ("retry_batch", "cancelled", "queued")):
+        with pytest.raises(Killed):
+            getattr(interrupted(deployment, die), change)(batch_id)
+        assert other(health.jobs_by_status) == {after: 2 * write, before: SIZE - 2 * write}
+        getattr(other, change)(batch_id)
+        assert other(health.jobs_by_status) == {after: SIZE}
+    events = deployment.sql("SELECT kind, count(*), count(DISTINCT job_id) FROM job_events GROUP BY 1 ORDER BY 1")
+    assert events == [("cancelled", SIZE, SIZE), ("retried", SIZE, SIZE)]
+
+
+@pytest.mark.parametrize("change", ["cancel_batch", "retry_batch"])
+def test_a_member_that_succeeds_during_a_cancel_or_a_retry_keeps_its_result(deployment, other, change):
+    batch_id, solution = other.add_batch(SIZE), solve(small())
+    if change == "retry_batch":
+        other.cancel_batch(batch_id)
+
+    def run_the_rest(now):
+        if now == 1 and change == "retry_batch":
+            other.retry_batch(batch_id)
+        while now == 1 and (claim := other.claim()):
+            other(lifecycle.succeed, claim, solution, b"schedule")
+
+    getattr(interrupted(deployment, run_the_rest), change)(batch_id)
+    ended = {"succeeded": SIZE} if change == "retry_batch" else {"cancelled": 2, "succeeded": SIZE - 2}
+    assert other(health.jobs_by_status) == ended
+    assert deployment.sql("SELECT count(*) FROM job_results") == [(ended["succeeded"],)]

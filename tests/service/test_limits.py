@@ -1,4 +1,5 @@
 import resource
+import time
 from concurrent.futures import ThreadPoolExecutor, as_completed
 
 import pandas as pd
@@ -6,18 +7,23 @@ import psutil
 import pytest
 
 from ess_dispatch import InvalidInput
+from ess_dispatch.api.allowance import Allowance
+from ess_dispatch.config.settings import Settings
+from ess_dispatch.sweeps.members import BatchRequest
 from tests.samples import small
 from tests.stack import Stack, named
 
 LIMITS = {
     "max_body_bytes": 20_000,
-    "max_json_depth": 5,
+    "max_json_depth": 6,
     "max_periods": 10,
     "max_time_limit_s": 30,
     "max_queued_jobs": 5,
     "max_batch_jobs": 8,
+    "max_unpacked_bytes": 10_000,
     "api_threads": 4,
 }
+PEAKS = {"peak_charges": [{"price_per_kw": 1}] * 40}
 
 
 @pytest.fixture(scope="module")
@@ -47,11 +53,14 @@ def test_a_large_body_is_a_413(limited, path, chunked):
 @pytest.mark.parametrize(
     ("path", "body", "words"),
     [
-        ("/v1/jobs", small(name=[[[[[1]]]]]), "more than 5 levels"),
+        ("/v1/jobs", small(name=[[[[[[1]]]]]]), "more than 6 levels"),
         ("/v1/jobs", small() | {"market": {"price": [1] * 11}}, "MAX_PERIODS"),
         ("/v1/jobs", small(solver={"time_limit_s": 31}), "MAX_TIME_LIMIT_S"),
         ("/v1/batches", {"jobs": [small()] * 9}, "MAX_BATCH_JOBS"),
         ("/v1/batches", {"jobs": [small()] * 6}, "MAX_QUEUED_JOBS"),
+        ("/v1/jobs", small(site={"peak_charges": [{"price_per_kw": 1}] * 50}), "100 values in all"),
+        ("/v1/batches", {"base": small(site=PEAKS), "sweep": {"name": list("abcde")}}, "MAX_UNPACKED_BYTES"),
+        ("/v1/batches", {"jobs": [small(site=PEAKS)] * 5}, "MAX_UNPACKED_BYTES"),
     ],
 )
 def test_a_request_over_a_limit_is_told_which(limited, path, body, words):
@@ -108,3 +117,29 @@ def test_periods_are_counted_after_a_series_has_split_them(limited):
         client.submit(small(market=market, site={"load_mw": pd.Series(1.0, index)}))
     with pytest.raises(InvalidInput, match=r"site\.load_kw: has 11 periods"):
         client.submit(small(site={"load_kw": [None] * 11}))
+
+
+def test_the_series_of_one_job_are_counted_before_they_are_loaded(limited):
+    client, ids = limited.client(), []
+    for number in range(11):
+        text = "timestamp,price\n" + "".join(f"2025-01-01T{hour:02}:00Z,{number}\n" for hour in range(10))
+        ids.append(limited.http().post("/v1/series", content=text).json()["id"])
+    reserves = [{"preset": "ercot_rrs", "name": each, "price_per_mw_hour": each} for each in ids]
+    with pytest.raises(InvalidInput, match="those named have 110 periods; the limit is 100 values"):
+        client.submit(small(reserves=reserves))
+
+
+@pytest.mark.parametrize(
+    ("batch", "refused_at"),
+    [({"base": {}, "sweep": {"name": ["a"] * 1000}}, 4), ({"jobs": [{}] * 1000}, 242), ({"jobs": [{}] * 200}, None)],
+)
+def test_a_sweep_that_is_slow_to_check_is_refused_from_its_first_members(monkeypatch, batch, refused_at):
+    batch = BatchRequest(**batch)
+    allowance, refusals = Allowance(Settings(max_check_s=240), batch), []
+    for member in range(1, batch.size + 1):
+        monkeypatch.setattr(time, "thread_time", lambda seconds=member: seconds)
+        try:
+            allowance.charge(0)
+        except InvalidInput as error:
+            refusals.append((member, "MAX_CHECK_S" in str(error)))
+    assert refusals[:1] == ([(refused_at, True)] if refused_at else [])

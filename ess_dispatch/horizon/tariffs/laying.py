@@ -7,8 +7,10 @@ from typing import Any
 import numpy as np
 
 from ess_dispatch.arrays import Bools, Floats
+from ess_dispatch.errors import invalid
 from ess_dispatch.horizon.billing import billing_periods
 from ess_dispatch.horizon.calendar import DAY_US, HOUR_US, month_numbers, to_wall, wall_clock
+from ess_dispatch.horizon.checking import PeriodLimit
 from ess_dispatch.horizon.curves import Curve, changes, instants_at, timetable_curve
 from ess_dispatch.horizon.tariffs.record import FIELD, MOST_PERIODS, Tariff
 from ess_dispatch.horizon.tariffs.terms import terms_for
@@ -17,9 +19,14 @@ from ess_dispatch.horizon.values import PeakValues, SiteValues
 from ess_dispatch.schema.per_period import Timetable
 from ess_dispatch.series import Timeline
 
+# Each year has its own terms, and may bring its own peak charges.
+MOST_YEARS = 50
+
 
 def tariff_curve(tariff: Tariff, timeline: Timeline) -> Curve:
     """A curve that changes with the month and with each rate period, so that no period comes to span two."""
+    if timeline.edges[-1] - timeline.edges[0] > MOST_YEARS * 366 * DAY_US:
+        raise invalid(FIELD, f"applies to a horizon of at most {MOST_YEARS} years; use a shorter one")
     starts = instants_at(FIELD, timeline, np.arange(24) * HOUR_US)
     wall = to_wall(starts, timeline.timezone)
     code = month_numbers(wall // DAY_US)
@@ -28,7 +35,9 @@ def tariff_curve(tariff: Tariff, timeline: Timeline) -> Curve:
     return changes(starts, code.astype(np.float64))
 
 
-def lay_tariff(tariff: Tariff, timeline: Timeline, site: SiteValues) -> tuple[Floats, Floats, SiteValues, list[str]]:
+def lay_tariff(
+    tariff: Tariff, timeline: Timeline, site: SiteValues, limit: PeriodLimit
+) -> tuple[Floats, Floats, SiteValues, list[str]]:
     """The buying and selling prices, the site with the tariff's peak charges too, and warnings.
 
     Tiers are those that the site reaches with no battery, so each year has its own terms.
@@ -47,6 +56,7 @@ def lay_tariff(tariff: Tariff, timeline: Timeline, site: SiteValues) -> tuple[Fl
         for charge in terms.site["peak_charges"]:
             flags = counted.setdefault((charge["name"], charge["price_per_mw"]), np.zeros(len(timeline), dtype=bool))
             flags[first:stop] = _laid(charge["during"], part)
+        limit(FIELD, len(timeline), len(counted))
         warnings += terms.warnings
     group, labels, partial = billing_periods(FIELD, "month", timeline)
     charges = [PeakValues(name, FIELD, price, group, flags, labels, 0.0) for (name, price), flags in counted.items()]
