@@ -9,7 +9,7 @@ from ess_dispatch.api.context import owner, service
 from ess_dispatch.api.exchange import Format, table_reply
 from ess_dispatch.api.web import queries
 from ess_dispatch.api.web.form.typed import read_values
-from ess_dispatch.api.web.labels import MEGAWATTS, field_in_units, value_text
+from ess_dispatch.api.web.labels import MEGAWATTS, SIZES, field_in_units, value_text
 from ess_dispatch.errors import InvalidInput, invalid
 from ess_dispatch.models import history, members
 from ess_dispatch.models.history import JobFilter
@@ -21,8 +21,6 @@ pages = Blueprint("history", __name__)
 
 PAGE_ROWS = 25
 _DOWNLOADS: dict[str, Format] = {"csv": "csv", "xlsx": "xlsx"}
-# Every row shows its battery anyway.
-_SHOWN_ANYWAY = ("storage.power_", "storage.capacity_")
 
 
 @pages.get("/runs")
@@ -58,7 +56,10 @@ def _filter() -> JobFilter:
 
 
 def _brief(jobs: Sequence[Job], swept: Mapping[str, Mapping[str, Any]]) -> dict[str, str]:
-    """A sweep's members share a name, so a list of runs tells them apart by their swept values."""
+    """A sweep's members share a name, so a list of runs tells them apart by their swept values.
+
+    Every row shows its battery and its series anyway.
+    """
     series = queries.series_among(value for values in swept.values() for value in values.values())
 
     def told(job: Job, path: str, value: Any) -> str:
@@ -70,7 +71,7 @@ def _brief(jobs: Sequence[Job], swept: Mapping[str, Mapping[str, Any]]) -> dict[
         job.id: ", ".join(
             told(job, path, value)
             for path, value in swept.get(job.id, {}).items()
-            if not path.startswith(_SHOWN_ANYWAY) and not (isinstance(value, str) and value in series)
+            if not path.startswith(SIZES) and not (isinstance(value, str) and value in series)
         )
         for job in jobs
     }

@@ -6,7 +6,7 @@ from typing import Any
 
 from ess_dispatch.api.web.form.fields import choice_title, title_of
 from ess_dispatch.api.web.form.typed import write_value
-from ess_dispatch.api.web.wording import NOTHING, series_title
+from ess_dispatch.api.web.wording import series_title
 from ess_dispatch.schema.resources import Series
 from ess_dispatch.schema.section import Steps, path_of, steps_of
 from ess_dispatch.schema.spelling import is_kilo, map_numbers, other_spelling, to_kilo
@@ -14,6 +14,8 @@ from ess_dispatch.schema.verdict import Units, count_of, units_for
 from ess_dispatch.sweeps.members import DURATION
 
 MEGAWATTS = units_for(1)
+# How the paths that size a battery begin, in either spelling.
+SIZES = ("storage.power_", "storage.capacity_", DURATION)
 LISTS_OF_SECTIONS = {"reserves": "Reserve", "site.peak_charges": "Demand charge"}
 _LONGEST_LIST_SHOWN, _MOST_RULES_SHOWN = 8, 3
 # For every other field, nought is the same as leaving it out.
@@ -119,7 +121,7 @@ def value_text(value: Any, series: Mapping[str, Series], path: str = "") -> str:
         return series_title(series[value]) if value in series else choice_title(path, value)
     if isinstance(value, bool):
         return "yes" if value else "no"
-    return NOTHING if value is None else write_value(value)
+    return "none" if value is None else "the defaults" if value == {} else write_value(value)
 
 
 def _tariff_title(tariff: Mapping[str, Any]) -> str:

@@ -88,3 +88,14 @@ def test_history_filters_and_pages(keyed):
     second = http.get(html.unescape(re.search(r'href="([^"]*)">Next', first.text)[1]))
     assert [int(each) for each in re.findall(r">site (\d+)<", first.text + second.text)] == [*range(27, 0, -1)]
     assert "write 1000 or 1.000" in words_of(http.get("/runs", params={"min_profit": "1,000"}))
+
+
+def test_a_queued_run_keeps_a_series_that_is_deleted_on_its_page(keyed):
+    secret, prices = new_key(keyed, "di")[1], synthetic_prices(days=1)
+    stored = keyed.http(secret).post("/v1/series", files={"file": ("gone.csv", price_file(prices))}).json()["id"]
+    job = keyed.client(secret).submit(small(market={"price": stored}))
+    http, _ = sign_in(keyed, secret)
+    http.post(f"/series/{stored}/delete", data=fields_of(http.get(f"/series/{stored}")))
+    assert http.get(f"/series/{stored}").status_code == 404
+    assert "on gone.csv · 24 periods" in words_of(http.get(job.links["page"]))
+    assert "gone.csv" in words_of(http.get("/runs"))

@@ -7,6 +7,7 @@ import pyarrow as pa
 
 from ess_dispatch.api.web.batch.chart import Axis, markets_of
 from ess_dispatch.api.web.batch.measures import Measure
+from ess_dispatch.api.web.labels import SIZES
 from ess_dispatch.sweeps.sizing import FIGURES, BestDesign, best_design
 from ess_dispatch.table import Table
 
@@ -17,6 +18,7 @@ class Best:
 
     sentence: str | None
     warnings: list[str]
+    wants_costs: bool = False
 
 
 def best_of(results: Table, axes: Sequence[Axis], measure: Measure) -> Best:
@@ -24,22 +26,24 @@ def best_of(results: Table, axes: Sequence[Axis], measure: Measure) -> Best:
     if not axes or figure not in FIGURES:
         return Best(None, [])
     named, paths = _with_labels(results, axes), [axis.path for axis in axes]
+    wants_costs = "npv" not in results and any(path.startswith(SIZES) for path in paths)
     if markets := markets_of(axes):
         warnings = []
         for place, market in enumerate(markets.labels):
             rows = named.filter(pa.array([each == place for each in markets.places]))
             if edge := _edge(best_design(Table(rows), [path for path in paths if path != markets.path], figure), axes):
                 warnings.append(f"On {market}, the best design {edge}")
-        return Best(None, warnings)
+        return Best(None, warnings, wants_costs)
     if not (best := best_design(Table(named), paths, figure)):
         return Best(None, [])
     sentence = best.sentence
     for axis in axes:
+        sentence = sentence.replace(f" is {axis.path} = ", f" is the one with {axis.path} = ")
         sentence = sentence.replace(f"{axis.path} = ", f"{_in_a_sentence(axis.title)} ")
     # The library would call a bill a negative profit, and give a small battery's profit per MWh.
     is_told_alike = measure.name not in ("cost", "profit_per_mwh")
     edge = _edge(best, axes)
-    return Best(sentence if is_told_alike else None, [f"The best design {edge}"] if edge else [])
+    return Best(sentence if is_told_alike else None, [f"The best design {edge}"] if edge else [], wants_costs)
 
 
 def _with_labels(results: Table, axes: Sequence[Axis]) -> pa.Table:

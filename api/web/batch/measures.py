@@ -48,8 +48,8 @@ _OTHERS = (
 )
 
 
-def measures_of(results: Table, units: Units, is_sweep: bool) -> list[Measure]:
-    """Those that some run has, the one to rank by first."""
+def measures_of(results: Table, units: Units, alike: bool) -> list[Measure]:
+    """Those that some run has, the one to rank by first. Runs are `alike` if all have a site, or none."""
 
     def column(name: str) -> list[float | None]:
         return results.to_arrow()[name].to_pylist() if name in results else [None] * len(results)
@@ -64,7 +64,7 @@ def measures_of(results: Table, units: Units, is_sweep: bool) -> list[Measure]:
             Measure("profit", "Profit", values=profits),
             Measure("profit_per_mwh", per_energy, values=scaled("profit_per_mwh", 1 / units.factor)),
         ]
-    elif not is_sweep and any(savings) and savings.count(None) > profits.count(None):
+    elif not alike and any(savings) and savings.count(None) > profits.count(None):
         # A list may mix sites with batteries that stand alone, and a bill cannot be ranked against a profit.
         worth = [profit if saving is None else saving for profit, saving in zip(profits, savings, strict=True)]
         money = [Measure("value", "Battery's value or profit", values=worth)]

@@ -105,7 +105,7 @@ def _of_the_results(batch: Batch, members: Sequence[Member], results: Table, uni
     axes = axes_of(batch.swept, members, series, units, units if "storage_value" in results else MEGAWATTS)
     varied = [axis for axis in axes if len(axis.labels) > 1]
     drawn = _drawn_axes(varied)
-    measures = measures_of(results, units, bool(batch.swept))
+    measures = measures_of(results, units, alike=bool(batch.swept) and "site" not in batch.swept)
     asked = [each for each in measures if each.name == request.args.get("show")]
     measure = next(iter(asked or measures), None)
     state = {name: results.to_arrow()[name].to_pylist() for name in _STATE if name in results}

@@ -126,3 +126,13 @@ def test_a_stored_power_series_is_drawn_in_kilowatts_if_it_is_small(service):
     stored = http.post("/v1/series", params={"kind": "power"}, files={"file": ("load.csv", file)}).json()
     chart = http.get(f"/prices/{stored['id']}/chart").json()
     assert (chart["panels"][0]["unit"], chart["lines"]["power"]["mean"]) == ("kW", [2, 3.5])
+
+
+def test_a_site_sets_its_whole_bill_beside_its_saving_and_reserves_stand_beside_energy(service, runs):
+    http, bills = service.http(), runs["tariff"].result.site.bills
+    shown = amounts_in(part_of(http.get(runs["tariff"].links["page"]), "site-totals"))
+    assert shown == pytest.approx([sum(b.baseline_total for b in bills), sum(b.total for b in bills)], abs=0.5)
+    result = runs["reserves"].result
+    totals = words_of(http.get(runs["reserves"].links["page"])).partition("In all")[2].partition("Held")[0]
+    expected = [result.reserve_revenue, result.profit - result.reserve_revenue, result.profit]
+    assert amounts_in(totals)[2:] == pytest.approx(expected, abs=0.5)
