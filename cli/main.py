@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import os
 import sys
 from typing import Annotated
 
@@ -34,9 +35,7 @@ def _top(version: Annotated[bool, typer.Option("--version", help="Print the vers
 
 
 def main() -> None:
-    # httpx would load a command line of its own, with click, rich and pygments. It does without if that fails.
-    sys.modules.setdefault("httpx._main", None)  # type: ignore[arg-type]
-    atexit.register(gc.freeze)  # or the interpreter, as it ends, searches every module for garbage
+    _skip_idle_work()
     try:
         app(prog_name="ess-dispatch")
     except InvalidInput as error:
@@ -52,6 +51,16 @@ def main() -> None:
         _fail(ExitCode.SERVICE, str(error))
     except OSError as error:
         _fail(ExitCode.BAD_USAGE, f"{error.filename}: {error.strerror}" if error.filename else str(error))
+
+
+def _skip_idle_work() -> None:
+    """These take much of a look-up's time."""
+    # httpx would load a command line of its own, with click, rich and pygments. It does without if that fails.
+    sys.modules.setdefault("httpx._main", None)  # type: ignore[arg-type]
+    # Pydantic would search every installed package for plugins.
+    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")
+    # The interpreter, as it ends, would search every module for garbage.
+    atexit.register(gc.freeze)
 
 
 def _fail(code: ExitCode, *messages: str) -> None:

@@ -9,6 +9,7 @@ from ess_dispatch.schema.spelling import is_kilo, other_spelling
 # Where no flag sets a field itself, the key of the one that leads to it.
 _LEADS = {"site": "load", "investment": "investment.cost_per_mwh", "market.timezone": "timezone"}
 _LEADS |= {"market.start": "start", "market.step_minutes": "step_minutes"}
+_SERIES = re.compile(r"(?:site|market)\.(load|generation|price)(?:_[mk]w)?(\.\w+)?")
 _ANY_YEAR = '{"series": …, "any_year": true}'
 
 
@@ -27,7 +28,7 @@ def _fault(fault: FieldError, names: Mapping[str, str], given: Collection[str]) 
         field = other_spelling(field) or field
     message = with_read_flags(fault.message, {key: name for key, name in names.items() if "." not in key})
     key = _key_of(field, names, given)
-    if flag := names.get(f"{(key or '').removeprefix('market.')}.any_year"):
+    if (series := _SERIES.fullmatch(field)) and (flag := names.get(f"{series[1]}.any_year")):
         message = message.replace(_ANY_YEAR, flag)
     message = re.sub(r"\bmarket\.(from|until|timezone|start)\b", r"--\1", message)
     if key is None:
@@ -40,12 +41,12 @@ def _key_of(field: str, names: Mapping[str, str], given: Collection[str]) -> str
     if field.startswith("site.peak_charges"):
         used = [key for key in given if key.startswith("site.peak_charges")]
         return used[0] if len(used) == 1 else None
-    if inner := re.fullmatch(r"(?:site|market)\.(load|generation|price)(?:_[mk]w)?(\.\w+)?", field):
-        keys = [f"{inner[1]}{inner[2] or ''}", f"{field}_per_kwh"]
-    else:
-        keys = [f"{field}_per_kwh"]
+    keys = [f"{field}_per_kwh"]
+    if inner := _SERIES.fullmatch(field):
+        keys.append(f"{inner[1]}{inner[2] or ''}")
     around = [field[: cut.start()] for cut in re.finditer(r"[.\[]", field)][::-1]
-    used = [key for key in (*keys, field, *around) if key in given]
+    around = [key for key in around if "." in key or field.startswith(f"{key}[")]  # `load.csv` is no part of `load`
+    used = [key for key in (field, *keys, *around) if key in given]
     return next((key for key in (*used, field, _LEADS.get(field)) if key in names), None)
 
 
@@ -54,6 +55,6 @@ def with_read_flags(message: str, flags: Mapping[str, str]) -> str:
 
     def as_flag(match: re.Match[str]) -> str:
         name = match[1] or match[2]
-        return match[0] if name not in flags else flags[name] + (" " if match[1] else "")
+        return match[0] if name not in flags else flags[name] + (" " if match[1] and not flags[name].endswith("=") else "")
 
     return re.sub(r"\b(\w+)=(?=\S)|(?<=\bpass )(\w+)", as_flag, message)

@@ -35,7 +35,7 @@ class Files:
             return sources[0]
         options = self.options(role) if own is None else own
         prefix = f"--{role}-" if role else "--"
-        flags = {name: prefix + name.replace("_", "-") for name in READ_OPTIONS} if own is None else {}
+        flags = {name: prefix + name.replace("_", "-") if own is None else f",{name}=" for name in READ_OPTIONS}
         self._roles_read |= {role} if own is None else set()
         zone = {"timezone": self._flags["timezone"]} if "timezone" in self._flags else {}
         name = Path(sources[0]).name if len(sources) == 1 else ""
@@ -60,7 +60,9 @@ class Files:
 
 
 def _of_file(fault: FieldError, name: str, flags: Mapping[str, str], whose: str | None) -> FieldError:
-    return FieldError(flags.get(fault.field, whose or fault.field), _named(name, with_read_flags(fault.message, flags)))
+    flag = flags.get(fault.field, "")
+    field = flag if flag.startswith("--") else whose or fault.field
+    return FieldError(field, _named(name, with_read_flags(fault.message, flags)))
 
 
 def _named(name: str, message: str) -> str:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from html import escape
 from typing import TYPE_CHECKING, Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, PrivateAttr
+from pydantic import BaseModel, Field, PrivateAttr
 
 from ess_dispatch.errors import invalid
 
@@ -200,8 +200,6 @@ class Result(BaseModel):
 
 class Solution(Result):
     """A result together with its tables."""
-
-    model_config = ConfigDict(defer_build=True)
 
     _schedule: "Table" = PrivateAttr()
     # Few callers look at the diagnostics or save a workbook, so both are made when they are first asked for.

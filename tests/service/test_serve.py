@@ -92,7 +92,7 @@ def test_a_part_that_meets_another_schema_stops(stack, part, schema, advice):
 def test_the_demo_prints_the_papers_steps_and_leaves_nothing_behind(stack):
     finished = stack.run("demo")
     assert finished.returncode == 0, finished.stderr
-    for words in ("-35.5919", "-30.4900", "Recovered schedule", "synthetic week", "make serve"):
+    for words in ("-35.5919", "-30.4900", "Recovered schedule", "synthetic week", "Battery's value", "make serve"):
         assert words in finished.stdout
     assert not list(stack.folder.iterdir())
 

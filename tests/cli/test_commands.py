@@ -2,38 +2,15 @@ import csv
 import json
 import re
 import signal
-import sys
-from types import SimpleNamespace
 
 import openpyxl
 import pytest
 
-from ess_dispatch.cli.main import main
 from ess_dispatch.examples import paper_request
 from tests.samples import endless, impossible, small
 from tests.shared_data import ROOT, SHARED, needs_shared
 
 BATTERY = "--power-mw 1 --capacity-mwh 1 --round-trip-efficiency 1"
-
-
-@pytest.fixture
-def cli(service, tmp_path, monkeypatch, capsys):
-    """Runs a command line in this process, in a folder with a synthetic price file."""
-    (tmp_path / "prices.csv").write_text("timestamp,price\n2025-01-01T00:00Z,10\n2025-01-01T01:00Z,50\n")
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setenv("ESS_DISPATCH_URL", service.url)
-
-    def run(line, *more, code=0, **files):
-        for name, content in files.items():
-            (tmp_path / f"{name}.json").write_text(json.dumps(content))
-        monkeypatch.setattr(sys, "argv", ["ess-dispatch", *line.split(), *map(str, more)])
-        with pytest.raises(SystemExit) as ending:
-            main()
-        out, err = capsys.readouterr()
-        assert ending.value.code == code, err
-        return SimpleNamespace(out=out, err=err, json=json.loads(out) if "--json" in line and out else None)
-
-    return run
 
 
 def rows(name):

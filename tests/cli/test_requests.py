@@ -1,0 +1,139 @@
+"""Flags and files become the request that the user meant."""
+
+import json
+import re
+
+import pytest
+
+from ess_dispatch.cli.request.flags import REQUEST_FLAGS
+from ess_dispatch.examples import site_files
+from ess_dispatch.schema.paths import field_paths
+from ess_dispatch.schema.request import JobRequest
+
+BATTERY = "--power-kw 4 --capacity-kwh 4 --round-trip-efficiency 1"
+SITE = f"prices.csv --load load.csv {BATTERY}"
+SOLAR = "--generation solar.csv --generation-select roof --generation-unit kW"
+
+
+def stored(cli, flags, **files):
+    job_id = cli(f"submit {flags} --json", **files).json["id"]
+    return cli(f"result {job_id} --show request --json").json
+
+
+def test_every_field_has_a_flag_in_both_spellings():
+    names = [flag.name for flag in REQUEST_FLAGS]
+    assert len(names) == len(set(names))
+    leaves = {path.partition(".")[2] for path in field_paths(JobRequest, kilo=True) if path.count(".") == 1}
+    without = {leaf for leaf in leaves if f"--{leaf.replace('_', '-')}" not in names}
+    assert without == {"charge_cost", "discharge_cost", "peak_charges"}
+
+
+@pytest.mark.parametrize("command", ["solve", "submit --wait"])
+def test_each_file_is_read_with_its_own_options_scaled_and_laid_on_any_year(cli, command):
+    printed = cli(f"{command} {SITE} {SOLAR} --generation-scale 2 --generation-any-year --max-export-kw 0 --json")
+    site = printed.json.get("result", printed.json)["site"]
+    assert "solar.csv (3 kWh in all, with a peak of 3 kW)" in printed.err
+    # The 4 kWh that would be curtailed are used at 50 a MWh.
+    assert (site["baseline_curtailed_mwh"], site["storage_value"]) == pytest.approx((0.004, 0.2))
+
+
+def test_stored_series_and_joined_files_serve_as_the_load(cli, tmp_path):
+    series_id = cli("series add load.csv --kind power --json").json["id"]
+    header, *lines = (tmp_path / "load.csv").read_text().splitlines()
+    (tmp_path / "later.csv").write_text(f"{header}\n2025-01-01T02:00Z,1\n2025-01-01T03:00Z,1\n")
+    flat = f"--buy-price-per-kwh 0.3 --sell-price 0 {BATTERY} --json"
+    assert cli(f"solve --load {series_id} {flat}").json["profit"] == pytest.approx(-0.3 * 12)
+    assert cli(f"solve --load load.csv --load later.csv {flat}").json["periods"] == len(lines) + 2
+
+
+def test_a_json_request_may_name_files_and_flags_respell_its_fields(cli):
+    job = {"storage": {"power_mw": 9, "capacity_mwh": 9}, "market": {"price": "prices.csv"}}
+    job["site"] = {"load_kw": "load.csv"}
+    result = cli(f"solve job.json {BATTERY} --load-scale 2 --json", job=job).json
+    assert (result["charged_mwh"], result["site"]["baseline_imported_mwh"]) == pytest.approx((0.004, 0.024))
+
+
+def test_a_tariff_bills_the_load_on_the_clock_that_is_named(cli):
+    tariff = json.loads(site_files()["synthetic-tariff.json"])
+    line = f"solve --load load.csv --tariff tariff.json --timezone America/New_York {BATTERY} --json"
+    (bill,) = cli(line, tariff=tariff).json["site"]["bills"]
+    # There it is 19:00 on a working day, in the dear hours.
+    assert (bill["month"], bill["baseline_total"]) == ("2024-12", pytest.approx(12 * 0.26 + 10 * 14 + 90))
+
+
+def test_the_short_forms_of_charges_and_reserves_are_written_out(cli, tmp_path):
+    (tmp_path / "ready.csv").write_text("time,up price,down price\n2025-01-01T00:00Z,1,2\n2025-01-01T01:00Z,1,2\n")
+    request = stored(
+        cli,
+        f"{SITE} --peak-charge-per-mw 900,per=day --no-grid-charging "
+        "--peak-charge-per-kw 12,from=16:00,until=21:00,days=mon,wed-fri,months=11-2,name=2025 "
+        "--reserve gb_dc_low=4,max-kw=2 --reserve own=ready.csv,select=down,direction=down,backing_hours=0.5",
+    )
+    daily, evening = request["site"]["peak_charges"]
+    assert (daily["price_per_mw"], daily["per"], request["site"]["grid_charging"]) == (900, "day", False)
+    assert (evening["price_per_kw"], evening["per"], evening["name"]) == (12, "month", "2025")
+    when = {"days": ["mon", "wed", "thu", "fri"], "months": [11, 12, 1, 2], "from": "16:00", "until": "21:00"}
+    assert evening["during"] == {"default": 0, "rules": [when | {"value": 1}]}
+    preset, own = request["reserves"]
+    assert (preset["backing_hours"], preset["max_kw"], own["name"]) == (0.25, 2, "own")
+    assert cli(f"series show {own['price_per_mw_hour']} --json").json["reading"]["selected"] == "down price"
+
+
+def test_a_backtest_and_an_investment_keep_the_users_spelling(cli):
+    plan = "--window-hours 2 --forecast previous_day --known-hours 1 --pace-cycles --end-value-per-kwh auto"
+    request = stored(cli, f"prices.csv {BATTERY} {plan} --max-cycles-total 1 --cost-per-kwh 250 --years 12")
+    wanted = {"forecast": "previous_day", "known_hours": 1, "pace_cycles": True, "end_value_per_kwh": "auto"}
+    assert wanted.items() <= request["backtest"].items()
+    assert {"cost_per_kwh": 250, "years": 12}.items() <= request["investment"].items()
+    assert stored(cli, f"prices.csv {BATTERY} --window-hours 2 --forecast prices.csv")["backtest"][
+        "forecast"
+    ].startswith("ser_")
+
+
+@pytest.mark.parametrize("name", ["site.generation_mw.scale", "generation-scale"])
+def test_a_sweep_varies_a_path_inside_a_field_and_the_duration(cli, name):
+    vary = f"--vary {name}=1,2 --vary duration_hours=1,2 --vary curtailable=true"
+    cli(f"sweep {SITE} {SOLAR} --generation-any-year --max-export-kw 0 {vary} -o out.json")
+    with open("out.json") as file:  # noqa: PTH123
+        results = json.load(file)
+    assert results["site.generation_mw.scale"] == [1, 1, 2, 2]
+    assert results["storage.duration_hours"] == [1, 2, 1, 2]
+    assert results["storage_value"] == pytest.approx([0.17, 0.17, 0.2, 0.2])
+
+
+@pytest.mark.parametrize(
+    ("flags", "words"),
+    [
+        (f"{SITE} --power-mw 1", "--power-kw: is --power-mw in another unit"),
+        (f"{BATTERY} --price 1 --price-per-kwh 1", "--price-per-kwh: is --price in another unit"),
+        ("prices.csv --power-kw 1", "storage.capacity_kwh (--capacity-kwh): is required"),
+        (f"{SITE} --initial-energy-kwh 5", "(--initial-energy-kwh): is 5 kWh, above capacity_kwh (4 kWh)"),
+        (f"{SITE} --generation solar.csv", "--generation-select: solar.csv: "),
+        (f"{SITE} --generation solar.csv --generation-select roof", "pass --generation-unit"),
+        (f"{SITE} {SOLAR}", "match it by month and day with --generation-any-year"),
+        (f"{SITE} --generation-unit kW", "--generation-unit): says how to read a file, and --generation names none"),
+        (f"{SITE} --generation-scale 2", "needs a file or a series for the generation"),
+        (f"{SITE} --load-scale much", '(--load-scale): must be a number, not "much"'),
+        (f"{SITE} --load-kw 3", "(--load-kw): cannot stand beside load.csv"),
+        (f"prices.csv {BATTERY} --load 5", "for a number use --load-kw or --load-mw"),
+        (f"--load load.csv --price 9 {BATTERY} --unit kW", "for the load, use --load-unit"),
+        (f"{SITE} --window-hours 2 --forecast yesterday", "no file 'yesterday'; give previous_day, previous_week"),
+        (f"{SITE} --reserve gb_dc_low=solar.csv", "--reserve: solar.csv: the file holds 2 series; pass ,select= with"),
+        (f"{SITE} --reserve fcr=4", "The presets are de_fcr"),
+        (f"{SITE} --reserve de_fcr=4", "reserves[0].backing_hours (--reserve): is required"),
+        (f"{SITE} --reserve gb_dc_low=4,select=x", "says how to read a file"),
+        (f"{SITE} --peak-charge-per-kw 3,days=weekdays", "such as mon,wed-fri"),
+        (f"{SITE} --peak-charge-per-kw -3", "price_per_kw (--peak-charge-per-kw): must be at least 0, not -3"),
+        (f"--load load.csv {BATTERY} --tariff load.csv", "load.csv: "),
+    ],
+)
+def test_a_mistake_is_named_by_the_flag_that_the_user_typed(cli, flags, words):
+    assert words in cli(f"solve {flags}", code=2).err
+
+
+def test_the_help_lists_the_usual_flags_and_help_all_the_rest(cli, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "200")
+    usual, every = (set(re.findall(r"│ (--[\w-]+)", cli(f"submit {flag}").out)) for flag in ("--help", "--help-all"))
+    assert {"--power-mw", "--load", "--tariff", "--help-all"} < usual < every
+    assert len(usual) <= 36
+    assert {flag.name for flag in REQUEST_FLAGS if "kw" not in flag.name} <= every
