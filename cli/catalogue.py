@@ -6,6 +6,8 @@ from typing import Any
 import typer
 from typer.core import TyperCommand, TyperGroup
 
+from ess_dispatch.config.processes import loading
+
 # By panel of the help: each command's module in `cli`, and its line.
 CATALOGUE: dict[str, dict[str, tuple[str, str]]] = {
     "Run": {
@@ -60,7 +62,8 @@ class Catalogue(TyperGroup):
 
 def load(name: str) -> Any:
     """Only this command is built: some have a hundred flags."""
-    source = import_module(f"ess_dispatch.cli.{_MODULES[name]}").app
+    with loading():
+        source = import_module(f"ess_dispatch.cli.{_MODULES[name]}").app
     alone = typer.Typer(rich_markup_mode="markdown")
     alone.registered_groups = [each for each in source.registered_groups if each.name == name]
     alone.registered_commands = [

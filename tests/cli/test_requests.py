@@ -120,7 +120,7 @@ def test_a_sweep_varies_a_path_inside_a_field_and_the_duration(cli, name):
         (f"{SITE} --window-hours 2 --forecast yesterday", "no file 'yesterday'; give previous_day, previous_week"),
         (f"{SITE} --reserve gb_dc_low=solar.csv", "--reserve: solar.csv: the file holds 2 series; pass ,select= with"),
         (f"{SITE} --reserve fcr=4", "The presets are de_fcr"),
-        (f"{SITE} --reserve de_fcr=4", "reserves[0].backing_hours (--reserve): is required"),
+        (f"{SITE} --reserve own=4,direction=up", "reserves[0].backing_hours (--reserve): is required"),
         (f"{SITE} --reserve gb_dc_low=4,select=x", "says how to read a file"),
         (f"{SITE} --peak-charge-per-kw 3,days=weekdays", "such as mon,wed-fri"),
         (f"{SITE} --peak-charge-per-kw -3", "price_per_kw (--peak-charge-per-kw): must be at least 0, not -3"),
