@@ -31,7 +31,8 @@ def jobs(
     min_profit: float | None = None,
     max_profit: float | None = None,
     sort: Annotated[
-        str | None, typer.Option(help="Such as -profit, -storage_value, -npv, payback_years, name or -created_at.")
+        str | None,
+        typer.Option(help="Such as -profit, -storage_value, -npv, payback_years, -irr, name or -created_at."),
     ] = None,
     limit: Limit = None,
     output: Output = None,

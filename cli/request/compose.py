@@ -10,7 +10,6 @@ from ess_dispatch.cli.request.flags import PEAK_CHARGE, PER_KWH, READ_OPTIONS, S
 from ess_dispatch.cli.request.stores import Store
 from ess_dispatch.cli.request.texts import parse, peak_charge, split_entry, value_of
 from ess_dispatch.errors import invalid
-from ess_dispatch.horizon.sources import swap_series
 from ess_dispatch.schema.paths import field_paths, is_field_path, with_value
 from ess_dispatch.schema.request import PRESETS, PRICE_FIELDS, JobRequest, Market, per_period_values
 from ess_dispatch.schema.section import steps_of
@@ -37,7 +36,7 @@ class Composer:
         """`document` with the prices and the flags laid over it."""
         # With both sections there, an error names the missing field, which has a flag.
         document = {"storage": {}, "market": {}} | document
-        document = swap_series(document, lambda path, kind: self._files.series_id([str(path)], kind))
+        document = self._with_own_files(document)
         document = self._with_series(document, {"price": prices} | {role: self._flags.get(role) for role in SITE_FILES})
         document = self._with_lists(self._with_fields(document))
         document = self._with_unused_options(self._with_scales(document))
@@ -57,6 +56,14 @@ class Composer:
             listed = parse(f"[{values}]".encode(errors="replace"), "--vary") if values[0] in '[{"' else None
             sweep[path] = listed or [self._value(path, text.strip()) for text in values.split(",")]
         return sweep
+
+    def _with_own_files(self, document: dict[str, Any]) -> dict[str, Any]:
+        """A JSON request may name a file wherever it takes a series."""
+        for place in per_period_values(document):
+            if isinstance(place.series_id, str):
+                path = place.path if isinstance(place.value, str) else f"{place.path}.series"
+                document = with_value(document, path, self._value(path, place.series_id))
+        return document
 
     def _with_series(self, document: dict[str, Any], sources: Mapping[str, Sequence[str] | None]) -> dict[str, Any]:
         for role, path in SERIES.items():

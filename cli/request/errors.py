@@ -55,6 +55,8 @@ def with_read_flags(message: str, flags: Mapping[str, str]) -> str:
 
     def as_flag(match: re.Match[str]) -> str:
         name = match[1] or match[2]
-        return match[0] if name not in flags else flags[name] + (" " if match[1] and not flags[name].endswith("=") else "")
+        return (
+            match[0] if name not in flags else flags[name] + (" " if match[1] and not flags[name].endswith("=") else "")
+        )
 
     return re.sub(r"\b(\w+)=(?=\S)|(?<=\bpass )(\w+)", as_flag, message)

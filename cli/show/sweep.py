@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ess_dispatch.cli.show.figures import format_of, plainly, say_table
+from ess_dispatch.cli.show.figures import format_of, say_table
 from ess_dispatch.cli.terminal import say, warn
 from ess_dispatch.errors import invalid
 from ess_dispatch.schema.spelling import is_kilo
@@ -77,7 +77,7 @@ def say_heat_map(results: Table, power: str, duration: str, best: BestDesign) ->
     texts = [text or "-" for text in format_of(best.figure)(data[best.figure])]
     powers, durations = sorted(set(data[power])), sorted(set(data[duration]))
     unit = "kW" if is_kilo(power) else "MW"
-    labels = [f"{text} {unit}" for text in plainly(list(map(float, powers)))]
+    labels = [f"{size:,.10g} {unit}" for size in powers]
     margin, width = max(map(len, labels)), max(5, *map(len, texts))
     currency = next(filter(None, data["currency"]), None) if best.figure not in ("payback_years", "irr") else None
     title = FIGURES[best.figure]

@@ -49,7 +49,7 @@ def test_stored_series_and_joined_files_serve_as_the_load(cli, tmp_path):
 def test_a_json_request_may_name_files_and_flags_respell_its_fields(cli):
     job = {"storage": {"power_mw": 9, "capacity_mwh": 9}, "market": {"price": "prices.csv"}}
     job["site"] = {"load_kw": "load.csv"}
-    result = cli(f"solve job.json {BATTERY} --load-scale 2 --json", job=job).json
+    result = cli(f"solve job.json {BATTERY} --unit EUR/MWh --load-scale 2 --json", job=job).json
     assert (result["charged_mwh"], result["site"]["baseline_imported_mwh"]) == pytest.approx((0.004, 0.024))
 
 
@@ -99,6 +99,14 @@ def test_a_sweep_varies_a_path_inside_a_field_and_the_duration(cli, name):
     assert results["site.generation_mw.scale"] == [1, 1, 2, 2]
     assert results["storage.duration_hours"] == [1, 2, 1, 2]
     assert results["storage_value"] == pytest.approx([0.17, 0.17, 0.2, 0.2])
+
+
+def test_a_sweep_varies_tariffs_and_the_entries_of_lists(cli):
+    tariff = json.loads(site_files()["synthetic-tariff.json"])
+    files = {"dear": tariff, "cheap": tariff | {"flatdemandstructure": [[{"rate": 4}]]}}
+    vary = "--vary tariff=dear.json,cheap.json --vary site.peak_charges[0].price_per_kw=1,2"
+    batch = cli(f"sweep --load load.csv {BATTERY} --peak-charge-per-kw 9 {vary} --wait --json", **files).json
+    assert cli(f"result {batch['id']} --json").json["storage_value"] == pytest.approx([60, 64, 20, 24])
 
 
 @pytest.mark.parametrize(
