@@ -72,7 +72,8 @@ def say_heat_map(results: Table, power: str, duration: str, best: BestDesign) ->
     data, values = results.to_dict(), results[best.figure]
     goodness = -values if best.figure == "payback_years" else values
     low, high = np.nanmin(goodness), np.nanmax(goodness)
-    low = max(low, 0) if best.figure == "npv" and high > 0 else low
+    if best.figure == "npv":  # A loss has no shade.
+        low, high = max(low, 0), max(high, 0)
     levels = np.ceil(np.nan_to_num((goodness - low) / ((high - low) or 1)).clip(0, 1) * (len(_SHADES) - 1)).astype(int)
     texts = [text or "-" for text in format_of(best.figure)(data[best.figure])]
     powers, durations = sorted(set(data[power])), sorted(set(data[duration]))

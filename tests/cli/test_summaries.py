@@ -94,6 +94,12 @@ def test_size_needs_no_service_and_ends_in_a_heat_map_and_a_sentence(cli, monkey
     assert re.search("warning: .*year", printed.err)
 
 
+def test_size_shades_no_design_that_loses_money(cli):
+    printed = cli(f"size {TRADING} --fixed-cost 1e7")
+    assert "No design pays at these costs" in printed.out
+    assert not set("░▒▓█") & set(printed.out)
+
+
 @pytest.mark.parametrize(
     ("line", "code", "words"),
     [
