@@ -37,7 +37,7 @@ PRESETS: dict[str, dict[str, Any]] = {
     },
 }
 # What others report for those rules, as a hint.
-REPORTED = {
+REPORTED: dict[str, dict[str, float]] = {
     "de_fcr": {"backing_hours": 0.4167, "headroom_factor": 1.25},
     "de_afrr_up": {"backing_hours": 1},
     "de_afrr_down": {"backing_hours": 1},
