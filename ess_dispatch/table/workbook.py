@@ -1,6 +1,6 @@
 """A table as an Excel workbook: a sheet that says what it is, then the table with real dates and numbers."""
 
-import math
+import sys
 import tempfile
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
@@ -53,7 +53,7 @@ class _Sheet:
         for column, value in enumerate(values):
             if isinstance(value, bool):
                 self.cells.write_boolean(self._row, column, value, style)
-            elif isinstance(value, int | float) and math.isfinite(value):
+            elif isinstance(value, int | float) and abs(value) <= sys.float_info.max:
                 self.cells.write_number(self._row, column, value, style)
             elif value is not None:
                 self._text(column, str(value), style)

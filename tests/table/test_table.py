@@ -145,6 +145,11 @@ def test_text_stays_text_in_a_workbook(tmp_path):
     assert {(cell.data_type, cell.hyperlink) for cell in [*cells["A"], summary["B2"]]} == {("s", None)}
 
 
+def test_a_number_that_excel_cannot_hold_is_written_as_text(tmp_path):
+    table = Table({"x": [1]})._described(About(facts={"Inputs": {"label": 10**400}}))
+    assert ("label", str(10**400)) in rows(sheets(table, tmp_path)[0])
+
+
 def test_the_summary_holds_whatever_the_result_and_the_request_do(tmp_path):
     class Later(BaseModel):
         site: dict = {"storage_value": 5.5, "bills": [{"month": "2025-01", "peaks": [{"peak_mw": 0.004}]}]}
