@@ -13,7 +13,8 @@ from ess_dispatch.api.web import queries
 from ess_dispatch.errors import InvalidInput
 from ess_dispatch.models import series
 from ess_dispatch.schema.reading import SeriesKind
-from ess_dispatch.schema.verdict import units_for
+from ess_dispatch.schema.resources import Series
+from ess_dispatch.schema.verdict import Units, units_for
 from ess_dispatch.table import series_table
 
 pages = Blueprint("series", __name__)
@@ -31,12 +32,12 @@ def list_series() -> str:
     wanted = read_query(_Wanted)
     with service().database.read() as connection:
         page = series.list_series(connection, owner(), PAGE_ROWS, wanted.cursor, wanted.kind)
-    return render_template("series_list.html", page=page, kind=wanted.kind, units_for=units_for)
+    return render_template("series_list.html", page=page, kind=wanted.kind, units_of=_units)
 
 
 @pages.get("/series/<series_id>")
 def show_series(series_id: str) -> str:
-    return render_template("series.html", series=queries.get_series(series_id))
+    return _page(series_id)
 
 
 @pages.post("/series/<series_id>/labels")
@@ -45,8 +46,7 @@ def rename_series(series_id: str) -> AnyResponse | tuple[str, int]:
     try:
         return redirect(f"/series/{actions.change_series(series_id, {'name': name or None}).id}", 303)
     except InvalidInput as error:
-        faults = {"typed": {"name": name}, "errors": {"name": [each.message for each in error.errors]}}
-        return render_template("series.html", series=queries.get_series(series_id), **faults), 422
+        return _page(series_id, typed={"name": name}, errors={"name": [each.message for each in error.errors]}), 422
 
 
 @pages.post("/series/<series_id>/delete")
@@ -60,6 +60,15 @@ def download(series_id: str, form: Any) -> Response:
     with service().database.read() as connection:
         stored = series.get_series(connection, owner(), series_id)
         values = series.get_values(connection, owner(), series_id)
-    small = form == "xlsx" and units_for(abs(stored.peak_mw or 0)).factor > 1
+    small = form == "xlsx" and _units(stored).factor > 1
     query = TableQuery(format=form, timezone="market", units="kw" if small else None)
     return export_of_series(stored, series_table(values), query)
+
+
+def _page(series_id: str, **more: Any) -> str:
+    stored = queries.get_series(series_id)
+    return render_template("series.html", series=stored, units=_units(stored), **more)
+
+
+def _units(stored: Series) -> Units:
+    return units_for(abs(stored.peak_mw or 0))
