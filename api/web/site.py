@@ -11,7 +11,7 @@ from ess_dispatch.api.problems import refusal
 from ess_dispatch.api.web import assets, compare_page, history_pages, series_pages, session, wording
 from ess_dispatch.api.web.batch import pages as batch_pages
 from ess_dispatch.api.web.form import pages as form_pages
-from ess_dispatch.api.web.form import uploads
+from ess_dispatch.api.web.form import uploads, week
 from ess_dispatch.api.web.run import charts as run_charts
 from ess_dispatch.api.web.run import pages as run_pages
 
@@ -25,7 +25,8 @@ POLICY = (
 def add_pages(app: Flask) -> None:
     guarded = Blueprint("guarded", __name__)
     guarded.before_request(session.admit)
-    for module in (form_pages, uploads, run_pages, run_charts, batch_pages, history_pages, compare_page, series_pages):
+    runs = (run_pages, run_charts, history_pages, compare_page)
+    for module in (form_pages, uploads, week, *runs, batch_pages, series_pages):
         guarded.register_blueprint(module.pages)
     site = Blueprint("web", __name__, template_folder="templates")
     for part in (guarded, session.pages, assets.pages):

@@ -2,6 +2,7 @@
 
 import html
 import re
+from html.parser import HTMLParser
 
 from playwright.sync_api import expect
 
@@ -41,7 +42,33 @@ def words_of(page):
     return " ".join(html.unescape(re.sub(r"<[^>]*>", " ", page.text)).split())
 
 
+class _Controls(HTMLParser):
+    def __init__(self):
+        super().__init__()
+        self.values, self.list, self.in_template = {}, None, False
+
+    def handle_starttag(self, tag, attrs):
+        given = dict(attrs)
+        self.in_template |= tag == "template"
+        if self.in_template or given.get("name") == "also":
+            return
+        if tag == "select":
+            self.list = given.get("name")
+        elif tag == "option" and ("selected" in given or self.list not in self.values):
+            self.values[self.list] = given.get("value")
+        elif (
+            tag == "input"
+            and "value" in given
+            and ("checked" in given or given.get("type") not in ("radio", "checkbox"))
+        ):
+            self.values[given["name"]] = given["value"]
+
+    def handle_endtag(self, tag):
+        self.in_template &= tag != "template"
+
+
 def fields_of(page):
-    """The values with which a page's inputs start."""
-    inputs = [dict(re.findall(r'(\w+)="([^"]*)"', tag)) for tag in re.findall(r"<input[^>]*>", page.text)]
-    return {each["name"]: html.unescape(each["value"]) for each in inputs if "value" in each and each["name"] != "also"}
+    """What a page's controls would send if they were left alone."""
+    controls = _Controls()
+    controls.feed(page.text)
+    return controls.values

@@ -2,20 +2,32 @@
 
 import re
 
-from ess_dispatch.api.web.form.fields import FIELDS, READ_OPTIONS, SELECT_LABEL
+from ess_dispatch.api.web.form.fields import FIELDS, ROW_FIELDS
+from ess_dispatch.api.web.form.read_options import READ_OPTIONS
+from ess_dispatch.schema.spelling import other_spelling
 
 # A bare `name` or `from` is also an everyday word, so only a name with an underscore counts without its section.
 _LABELS = {path: field.label for path, field in FIELDS.items() if "." in path}
-_LABELS |= {name: label for path, label in _LABELS.items() if "_" in (name := path.partition(".")[2])}
+_LABELS |= {field.name: field.label for field in (*ROW_FIELDS.values(), *FIELDS.values()) if "_" in field.name}
+_LABELS |= {kilo: label for path, label in _LABELS.items() if (kilo := other_spelling(path))}
 _FIELD = re.compile(rf"(?<![\w.])({'|'.join(map(re.escape, _LABELS))})(?:\[\d+\])?(?!\w)")
-_OPTION_LABELS = {name: label for name, (label, _) in READ_OPTIONS.items()} | {"select": SELECT_LABEL}
-_OPTION = re.compile(rf"\bpass ({'|'.join(_OPTION_LABELS)})\b(?:=\w+(?: or \1=\w+)?)?")
-_LIST_OF_CHOICES = re.compile(r"; pass (select with )?one of: .*")
+_OPTION_LABELS = {name: label for name, (label, _) in READ_OPTIONS["price"].items()}
+_OPTION = re.compile(rf"\bpass ({'|'.join(_OPTION_LABELS)})\b(?:=\w+(?: or \1=\w+)*)?")
+_UNIT_TO_PASS = re.compile(r"\bpass unit=([^;]+)")
+_LIST_OF_CHOICES = re.compile(r"; pass (select with |select to read )?one of: .*")
 # The form has no members to point at, and the message itself quotes the value at fault.
 _MEMBER_NOTE = re.compile(r" \(in member \d+: .*\)$")
+_PHRASES = {
+    'match it by month and day with {"series": …, "any_year": true}': "tick “Match by month and day”",
+    "pass select": "choose a column",
+    "give market.start": "drop the file again and set “First period”",
+}
 
 
 def in_page_words(message: str) -> str:
     message = _LIST_OF_CHOICES.sub("; choose one", _MEMBER_NOTE.sub("", message))
+    message = _UNIT_TO_PASS.sub(lambda found: f"set “Unit” to {found[1].replace('unit=', '')}", message)
+    for phrase, words in _PHRASES.items():
+        message = message.replace(phrase, words)
     message = _OPTION.sub(lambda found: f"set “{_OPTION_LABELS[found[1]]}”", message)
     return _FIELD.sub(lambda found: f"“{_LABELS[found[1]]}”", message).replace("; pass ", "; give ")

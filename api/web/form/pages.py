@@ -1,9 +1,9 @@
-"""The new-run page."""
+"""The new-run page, which is also the form that seeks the best size."""
 
 import hashlib
 import json
 import secrets
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from flask import Blueprint, redirect, render_template, request
@@ -14,115 +14,80 @@ from ess_dispatch.api.context import owner, service
 from ess_dispatch.api.exchange import wait_until
 from ess_dispatch.api.web import queries
 from ess_dispatch.api.web.form import fields
-from ess_dispatch.api.web.form.earlier import (
-    FIRST_TEXTS,
-    KEPT,
-    Earlier,
-    default_name,
-    flatten,
-    place_errors,
-    read_form,
-)
-from ess_dispatch.api.web.form.fields import FIELDS, PRICES
+from ess_dispatch.api.web.form.coverage import WayOut, ways_out
+from ess_dispatch.api.web.form.earlier import default_name
+from ess_dispatch.api.web.form.filled import Filled
+from ess_dispatch.api.web.form.start import FIRST_TEXTS, start_from, with_address
 from ess_dispatch.api.web.form.typed import write_value
-from ess_dispatch.errors import InvalidInput, invalid
+from ess_dispatch.errors import InvalidInput
 from ess_dispatch.examples import paper_request, synthetic_prices
-from ess_dispatch.models import history
+from ess_dispatch.models import history, series
 from ess_dispatch.models.errors import QueueFull
-from ess_dispatch.models.ids import is_id
-from ess_dispatch.models.members import Member
-from ess_dispatch.schema.reading import ReadOptions
+from ess_dispatch.schema.reading import ReadOptions, SeriesKind
+from ess_dispatch.schema.request.reserves import PRESETS
+from ess_dispatch.schema.resources import Series
+from ess_dispatch.sweeps.members import BatchRequest
 from ess_dispatch.table import series_table, to_csv
 
 pages = Blueprint("new_run", __name__)
 
 # Most runs end within this, and then open on their result with no progress bar flashing by.
 _PAUSE_S = 0.5
+_MOST_SERIES_OFFERED = 200
+_KINDS: tuple[SeriesKind, ...] = ("price", "power")
 
 
 @pages.get("/")
+@pages.get("/size")
 def show_form() -> str:
     again = request.args.get("again", "")
-    earlier, texts, also = _start_from(again)
-    if "series" in request.args:
-        texts[PRICES], also = request.args["series"], request.args.getlist("also")
-    return _form(again, earlier, texts, also, {})
+    earlier, texts, also = with_address(start_from(again), request.args, request.args.getlist("also"))
+    return _page(again, Filled(texts | {"sizing": "yes" if request.path == "/size" else ""}, earlier, also), {})
 
 
 @pages.post("/")
 def submit() -> Response | str:
     if example := request.form.get("example"):
         return _queue(paper_request() if example == "paper" else _synthetic_year(), {})
-    again, also = request.form.get("again", ""), request.form.getlist("also")
-    earlier, _, _ = _start_from(again)
+    again = request.form.get("again", "")
+    form = Filled(request.form.to_dict(), start_from(again).earlier, request.form.getlist("also"))
+    if form.faults:
+        return _page(again, form, {fault.field: [fault.message] for fault in form.faults})
+    stored = queries.series_among(form.series.values())
     try:
-        job, sweep = read_form(request.form, earlier, also)
-        markets = queries.series_among(sweep.get(PRICES) or [job["market"].get("price")])
-        job.setdefault("name", default_name(list(markets.values())))
-        return _queue(job, sweep)
+        return _queue(_named(form, stored), form.sweep, form.sizing)
     except InvalidInput as error:
-        return _form(again, earlier, request.form, also, place_errors(error.errors))
+        errors = form.place(error.errors)
+        about_dates = errors.keys() & {*form.series, "market.from", "market.until"}
+        return _page(again, form, errors, ways_out(form, stored) if about_dates else ())
     except QueueFull as error:
-        return _form(again, earlier, request.form, also, {"": [str(error)]})
+        return _page(again, form, {"": [str(error)]})
 
 
-def fits_the_form(swept: list[str], members: list[Member]) -> bool:
-    """Whether a batch is a sweep that the form could have made."""
-    if not swept or not all(path == PRICES or (path in FIELDS and FIELDS[path].sweeps) for path in swept):
-        return False
-    return all(_can_be_typed(*pair) for member in members for pair in zip(swept, member.swept, strict=True))
+def _named(form: Filled, stored: Mapping[str, Series]) -> dict[str, Any]:
+    earlier = form.earlier
+    name = f"{len(form.markets)} price series" if len(form.markets) > 1 else default_name(form.request, stored)
+    stays_unnamed = not earlier.request.get("name") and name == default_name(earlier.request, earlier.series)
+    return form.request if stays_unnamed else {"name": name} | form.request
 
 
-def _can_be_typed(path: str, value: Any) -> bool:
-    if path == PRICES:
-        return isinstance(value, str) and is_id(value)
-    return isinstance(value, int | float | dict) or value in ("initial", "free")
-
-
-def _start_from(again: str) -> tuple[Earlier, dict[str, str], list[str]]:
-    """The earlier request, the form's first texts and its further series. `again` is a job, a sweep or empty."""
-    if not again:
-        return Earlier(), dict(FIRST_TEXTS), []
-    if not again.startswith("bat_"):
-        earlier = _earlier(again)
-        return earlier, earlier.texts(), []
-    swept, members = actions.get_batch(again).swept, queries.batch_members(again)
-    if not fits_the_form(swept, members):
-        raise invalid("again", "the form cannot describe this batch; open one of its runs, and run that again")
-    earlier = _earlier(members[0].id)
-    # A limit that was given can equal its default in one member by chance, but not in both.
-    texts = _earlier(members[-1].id).texts() | earlier.texts()
-    also: list[str] = []
-    for place, path in enumerate(swept):
-        values = list(dict.fromkeys(write_value(member.swept[place]) for member in members))
-        if path == PRICES:
-            *also, texts[path] = values
-        else:
-            texts[path] = "; ".join(values)
-    return earlier, texts, also
-
-
-def _earlier(job_id: str) -> Earlier:
-    values = flatten(actions.get_request(job_id))
-    return Earlier(values, queries.get_series(values[PRICES]) if isinstance(values.get(PRICES), str) else None)
-
-
-def _form(again: str, earlier: Earlier, texts: Mapping[str, str], also: list[str], errors: dict[str, list[str]]) -> str:
-    offered = queries.series_to_offer(texts.get(PRICES), texts.get("backtest.forecast"), *also)
+def _page(again: str, form: Filled, errors: dict[str, list[str]], ways: Sequence[WayOut] = ()) -> str:
     with service().database.read() as connection:
         has_runs = bool(history.list_jobs(connection, owner(), history.JobFilter(), 1, None).items)
+        newest = [series.list_series(connection, owner(), _MOST_SERIES_OFFERED, None, kind).items for kind in _KINDS]
+    offered = {each.id: each for items in newest for each in items}
+    offered |= queries.series_among([*form.texts.values(), *form.also])
     return render_template(
         "new_run.html",
         fields=fields,
+        form=form,
         again=again,
-        earlier=earlier,
-        kept=KEPT,
-        texts=texts,
         errors=errors,
-        in_use={*errors, *earlier.lists, *(path for path, text in texts.items() if text)},
+        ways_out=ways,
+        in_use={*errors, *form.earlier.kept, *(control for control, text in form.texts.items() if text)},
         offered=offered,
-        series=offered.get(texts.get(PRICES, "")),
-        also=[offered[each] for each in also if each in offered],
+        first_texts={} if again else FIRST_TEXTS,
+        presets=PRESETS,
         has_runs=has_runs,
         once=secrets.token_hex(16),
         largest_upload=service().settings.max_body_bytes,
@@ -130,12 +95,16 @@ def _form(again: str, earlier: Earlier, texts: Mapping[str, str], also: list[str
     )
 
 
-def _queue(job: dict[str, Any], sweep: dict[str, list[Any]]) -> Response:
+def _queue(job: dict[str, Any], sweep: dict[str, list[Any]], sizing: bool = False) -> Response:
     # A second click repeats both the page's token and the values. Going back and changing a value makes a new run.
     once = request.form.get("once")
-    key = f"page-{hashlib.sha256(json.dumps([once, job, sweep]).encode()).hexdigest()}" if once else None
-    if sweep:
+    key = f"page-{hashlib.sha256(json.dumps([once, job, sweep, sizing]).encode()).hexdigest()}" if once else None
+    if sizing:
+        return redirect(actions.submit_sizing(job, key).links["page"], 303)
+    if any(len(values) > 1 for values in sweep.values()):
         return redirect(actions.submit_batch({"base": job, "sweep": sweep}, key).links["page"], 303)
+    if sweep:  # One capacity, in hours.
+        job = next(BatchRequest(base=job, sweep=sweep).members()).data
     queued = actions.submit_job(job, key)
     wait_until(lambda: actions.get_job(queued.id).done, _PAUSE_S)
     return redirect(queued.links["page"], 303)

@@ -1,37 +1,43 @@
-"""The part of the new-run page that reads a price file and shows how it was read."""
+"""The parts of the new-run page that read a file of prices or of power, and show how it was read."""
+
+import re
 
 from flask import Blueprint, Response, render_template, request
 
 from ess_dispatch.api import actions
 from ess_dispatch.api.context import owner, service
 from ess_dispatch.api.web import queries
-from ess_dispatch.api.web.form.fields import READ_OPTIONS, SELECT_LABEL
+from ess_dispatch.api.web.form.read_options import READ_OPTIONS, SELECT_LABELS
 from ess_dispatch.api.web.timelines import series_reply
 from ess_dispatch.errors import FieldError, InvalidInput, invalid
 from ess_dispatch.models import series
-from ess_dispatch.schema.reading import ReadOptions
+from ess_dispatch.schema.reading import ReadOptions, SeriesKind
 from ess_dispatch.schema.resources import Series
 from ess_dispatch.schema.validation import validate
+from ess_dispatch.schema.verdict import Units, units_for
 
 pages = Blueprint("prices", __name__)
 
 
 @pages.post("/prices")
 def read_upload() -> str:
+    kind: SeriesKind = "power" if request.form.get("kind") == "power" else "price"
     given = {name: request.form.get(name, "").strip() for name in ReadOptions.model_fields}
     files = [(file.filename or "", file.read()) for file in request.files.getlist("file")]
     try:
         if not files:
-            raise invalid("file", "choose a price file")
+            raise invalid("file", f"choose a {kind} file")
         options = validate(ReadOptions, given | {"step_minutes": given["step_minutes"].replace(",", ".")})
-        return _reading(actions.add_series(files, None, options), given, [])
+        return _reading(kind, actions.add_series(files, None, options, kind), given, [])
     except InvalidInput as error:
-        return _reading(None, given, error.errors)
+        return _reading(kind, None, given, error.errors)
 
 
 @pages.get("/prices/<series_id>")
 def show_series(series_id: str) -> str:
-    return render_template("_series.html", series=queries.get_series(series_id))
+    # A run's series can be shown after it was deleted.
+    stored = queries.series_among([series_id]).get(series_id) or queries.get_series(series_id)
+    return render_template("_series.html", series=stored, units=_units(stored))
 
 
 @pages.get("/prices/<series_id>/chart")
@@ -41,20 +47,29 @@ def series_chart(series_id: str) -> Response:
     return series_reply(values)
 
 
-def _reading(stored: Series | None, given: dict[str, str], errors: list[FieldError]) -> str:
+def _units(stored: Series | None) -> Units:
+    return units_for(abs(stored.peak_mw or 0) if stored else 0)
+
+
+def _reading(kind: SeriesKind, stored: Series | None, given: dict[str, str], errors: list[FieldError]) -> str:
     if stored and stored.reading.selected and stored.reading.choices:
         given = given | {"select": stored.reading.selected}
         choices = sorted({stored.reading.selected, *stored.reading.choices})
     else:
         choices = [choice for error in errors if error.field == "select" for choice in error.choices]
+    # The options that a message speaks of, or that have an answer, stand outside the fold.
+    said = " ".join([*(stored.warnings if stored else ()), *(error.message for error in errors)])
+    asked = {*re.findall(r"\bpass (\w+)", said), *(error.field for error in errors), *filter(given.get, given)}
     return render_template(
         "_reading.html",
         series=stored,
+        units=_units(stored),
+        prefix=request.form.get("prefix", ""),
         names=[file.filename for file in request.files.getlist("file")],
         given=given,
-        options=READ_OPTIONS,
-        select_label=SELECT_LABEL,
+        options={"select": (SELECT_LABELS[kind], ""), **READ_OPTIONS[kind]},
         choices=choices,
+        asked=asked | ({"select"} if choices else set()) | ({"start"} if stored and not stored.start else set()),
         errors={error.field: error for error in errors if error.field in given},
         file_errors=[error.message for error in errors if error.field not in given],
     )

@@ -1,133 +1,82 @@
-// The new-run page: upload a price file or pick a series, and show how it was read.
+// The new-run page.
 
-import { loadPlotly } from "./plotting.js";
-import { ask } from "./requests.js";
-import { showSweepSize } from "./sweep_size.js";
-import { Timeline } from "./timeline.js";
+import { countRuns } from "./numbers.js";
+import { runRows, showPresets } from "./rows.js";
+import { runSections, showSections } from "./sections.js";
+import { Slot, runDropZones } from "./slots.js";
+import { runWeek } from "./week.js";
 
-const IDS = ["prices", "reading", "market.price", "also", "another", "run", "submit"];
-const [prices, reading, chosen, also, another, run, submit] = IDS.map((id) => document.getElementById(id));
-const fileInput = prices.querySelector("[type=file]");
-const dropZone = prices.querySelector(".drop");
-// Kept, so that another zone or option needs no second drop.
-let files = [];
-let latest;
+const [form, also, another, submit, zones] = ["run", "also", "another", "submit", "zones"].map((id) => document.getElementById(id));
+const { elements } = form;
+// The options of the address, and the controls that they fill.
+const REMEMBERED = { purpose: "purpose", series: "market.price", load_mw: "site.load_mw", generation_mw: "site.generation_mw" };
+const slots = [];
+const slotsInUse = () => slots.filter((slot) => slot.element.isConnected);
 
-function say(text, kind = "") {
-  const notice = Object.assign(document.createElement("p"), { className: `notice ${kind}`, textContent: text });
-  notice.role = kind ? "alert" : "status";
-  reading.replaceChildren(notice);
+function addSlots(within) {
+  within.querySelectorAll(".slot").forEach((element) => slots.push(new Slot(element, remember)));
 }
 
-// Put the server's answer under the drop zone, unless a later request has overtaken this one.
-async function show(request) {
-  latest = request;
-  submit.disabled = true;
-  loadPlotly().catch(() => {});
-  const html = await request.then((reply) => reply.text()).catch(() => null);
-  if (latest !== request) return false;
-  submit.disabled = false;
-  if (html === null) say("The service did not answer, or the file has changed since you chose it. Try again.", "failure");
-  else reading.innerHTML = html;
-  drawPrices();
-  return true;
+function showButtons() {
+  const runs = countRuns(form);
+  another.hidden = !prices.hasSeries || elements.sizing.checked;
+  submit.disabled = slotsInUse().some((slot) => slot.busy);
+  submit.textContent = elements.sizing.checked ? "Compare sizes" : runs > 1 ? `Run ${runs.toLocaleString("en")} combinations` : "Run";
 }
 
-function drawPrices() {
-  const chart = reading.querySelector(".timeline");
-  if (chart) new Timeline(chart).load();
-}
-
-function choose(id, title) {
-  if (![...chosen.options].some((option) => option.value === id)) chosen.add(new Option(title, id), 1);
-  chosen.value = id;
-  chosen.options[0].text = "Choose…";
-  chosen.removeAttribute("aria-invalid");
-  chosen.parentElement.querySelector(".error")?.remove();
-  remember();
-}
-
-function showCounts() {
-  another.hidden = !chosen.value.startsWith("ser_");
-  showSweepSize(run, submit);
-}
-
-// Reloading, or coming back from the run, then shows the same prices.
+// Reloading, or coming back from the run, then shows the same series.
 function remember() {
   const address = new URL(location);
-  address.searchParams.set("series", chosen.value);
+  address.pathname = elements.sizing.checked ? "/size" : "/";
+  if (elements.again.value) address.searchParams.set("again", elements.again.value);
+  for (const [option, name] of Object.entries(REMEMBERED)) {
+    if (elements[name].value || elements.again.value) address.searchParams.set(option, elements[name].value);
+    else address.searchParams.delete(option);
+  }
   address.searchParams.delete("also");
   also.querySelectorAll(":checked").forEach((box) => address.searchParams.append("also", box.value));
   history.replaceState(null, "", address);
-  showCounts();
+  showButtons();
 }
 
-// Move the chosen series to the list above the drop zone, which is then free for the next.
+// Move the chosen prices to the list above the drop zone, which is then free for the next.
 function setAside() {
-  const listed = [...also.querySelectorAll("input")].find((box) => box.value === chosen.value);
+  const listed = [...also.querySelectorAll("input")].find((box) => box.value === prices.list.value);
   const row = listed?.parentElement ?? also.appendChild(also.querySelector("template").content.firstElementChild.cloneNode(true));
-  Object.assign(row.querySelector("input"), { value: chosen.value, checked: true });
-  row.querySelector("span").textContent = chosen.selectedOptions[0].text;
-  chosen.value = "";
-  showChosen();
-  fileInput.focus();
+  Object.assign(row.querySelector("input"), { value: prices.list.value, checked: true });
+  row.querySelector("span").textContent = prices.list.selectedOptions[0].text;
+  prices.clear();
 }
 
-async function upload() {
-  const largest = Number(prices.dataset.largest);
-  const body = new FormData(prices);
-  const focused = reading.contains(document.activeElement) && document.activeElement.id;
-  body.delete("file");
-  files.forEach((file) => body.append("file", file));
-  choose("");
-  if (files.reduce((bytes, file) => bytes + file.size, 0) > largest) {
-    return say(`That is too large: the limit is ${largest.toLocaleString("en")} bytes.`, "failure");
+// A button that types into several controls: a way to plan a backtest, or a way out of an error.
+function typeFor(button) {
+  for (const [name, text] of Object.entries(JSON.parse(button.dataset.types))) {
+    const field = elements[name];
+    field[field.type === "checkbox" ? "checked" : "value"] = text;
+    field.dispatchEvent(new Event("change", { bubbles: true }));
   }
-  say(`Reading ${files.map((file) => file.name).join(", ")}…`);
-  if (!(await show(ask("/prices", { method: "POST", body })))) return;
-  const series = reading.querySelector("[data-series]");
-  if (series) choose(series.dataset.series, series.dataset.title);
-  (reading.querySelector("[aria-invalid]") ?? (focused ? document.getElementById(focused) : null))?.focus();
+  if ("submits" in button.dataset) form.requestSubmit();
 }
 
-function take(given) {
-  if (!given.length) return;
-  files = [...given];
-  fileInput.value = "";
-  reading.replaceChildren();
-  upload();
-}
-
-function showChosen() {
-  choose(chosen.value);
-  if (chosen.value.startsWith("ser_")) return show(ask(`/prices/${chosen.value}`));
-  latest = undefined;
-  submit.disabled = false;
-  reading.replaceChildren();
-}
-
-fileInput.addEventListener("change", () => take(fileInput.files));
-chosen.addEventListener("change", showChosen);
-also.addEventListener("change", remember);
+addSlots(form);
+const prices = slots.find((slot) => slot.list.name === "market.price");
+runDropZones(form);
+runSections(form);
+runRows(form, addSlots);
+runWeek(form);
+zones.append(...Intl.supportedValuesOf("timeZone").map((name) => new Option(name)));
 another.querySelector("button").addEventListener("click", setAside);
-reading.addEventListener("change", ({ target }) => target.matches("select#select") && upload());
-prices.addEventListener("submit", (event) => {
-  event.preventDefault();
-  upload();
+document.querySelectorAll("[data-types]").forEach((button) => button.addEventListener("click", () => typeFor(button)));
+form.addEventListener("input", showButtons);
+form.addEventListener("change", () => {
+  showPresets(form);
+  remember();
 });
-
-// A file dropped beside the zone would otherwise replace the page, and all that was typed.
-for (const name of ["dragover", "dragleave", "drop"]) {
-  document.addEventListener(name, (event) => {
-    if (!event.dataTransfer.types.includes("Files")) return;
-    event.preventDefault();
-    dropZone.classList.toggle("over", name === "dragover");
-    if (name === "drop") take(event.dataTransfer.files);
-  });
-}
-
-run.addEventListener("input", showCounts);
-addEventListener("pageshow", showCounts);
-showCounts();
-drawPrices();
-document.querySelector("[aria-invalid]")?.focus();
+form.addEventListener("submit", (event) => slotsInUse().some((slot) => slot.holdsUp()) && event.preventDefault());
+addEventListener("pageshow", () => {
+  showSections(form);
+  showButtons();
+});
+showPresets(form);
+showButtons();
+document.querySelector("#ways-out button, [aria-invalid]")?.focus();

@@ -1,10 +1,41 @@
 """The form in a real browser. All prices are synthetic."""
 
+import json
 import re
 
+import pytest
 from playwright.sync_api import expect
 
-from tests.web.browsing import upload
+from ess_dispatch.examples import synthetic_prices
+from tests.kinds_of_run import START, household, tariff
+from tests.samples import small
+from tests.web.browsing import fits_the_screen, price_file, upload
+from tests.web.form.files import power_file
+
+PRICES = price_file(synthetic_prices(days=2, start=START))
+LOAD, SUN = (household(2)["site"][name] for name in ("load_kw", "generation_kw"))
+COUNT_STOPS = """() => [...document.querySelectorAll("main :is(input, select, button, summary, a)")]
+    .filter((each) => each.checkVisibility() && (each.type !== "radio" || each.checked)).length"""
+
+
+def drop(page, label, name, content):
+    page.get_by_label(label).set_input_files({"name": name, "mimeType": "text/plain", "buffer": content})
+
+
+def control(page, name):
+    return page.locator(f"[name='{name}']")
+
+
+def type_into(page, texts):
+    for name, text in texts.items():
+        control(page, name).fill(text)
+
+
+def run_to_payback(page, service):
+    """The request that the form made, once its page shows the investment's figures."""
+    page.locator("#submit").press("Enter")
+    expect(page.locator("#investment")).to_contain_text("Payback")
+    return service.client().request(page.url.rpartition("/")[2])
 
 
 def test_a_bad_file_says_what_is_wrong_and_is_mended_without_a_second_drop(page, service):
@@ -16,9 +47,8 @@ def test_a_bad_file_says_what_is_wrong_and_is_mended_without_a_second_drop(page,
     rows = [f"2025-01-01T0{hour}:00Z,{zone},{hour + 10}" for zone in ("North", "South") for hour in (0, 1, 2, 4, 5)]
     upload(page, "zones.csv", "\n".join(["time,zone,price", *rows]).encode())
     page.get_by_label("Zone, node or column").select_option("South")
-    expect(page.get_by_label("Missing prices")).to_have_accessible_description(re.compile("no price for .* 03:00"))
-    page.get_by_label("Missing prices").select_option("linear")
-    page.get_by_role("button", name="Read again").click()
+    expect(page.get_by_label("Missing values")).to_have_accessible_description(re.compile("no price for .* 03:00"))
+    page.get_by_label("Missing values").select_option("linear")
     expect(page.locator(".series")).to_contain_text("6 of 60 minutes, 1 of them filled in")
     expect(page.locator(".series h3")).to_have_text("zones.csv · South")
 
@@ -28,3 +58,145 @@ def test_a_bad_file_says_what_is_wrong_and_is_mended_without_a_second_drop(page,
     expect(page.get_by_label("Round-trip efficiency")).to_be_focused()
     expect(page.get_by_label("Capacity")).to_have_value("7")
     expect(page.locator(".series h3")).to_have_text("zones.csv · South")
+
+
+# Measured on the first release, in the same browser: the keyboard's stops in `main`, and its height.
+@pytest.mark.parametrize(("width", "stops", "height"), [(1440, 17, 777), (390, 17, 1311)])
+def test_the_form_for_plain_trading_is_no_longer_than_the_first_releases(page, service, width, stops, height):
+    service.client().submit(small())  # With no run yet, either release adds a welcome.
+    page.set_viewport_size({"width": width, "height": 900})
+    page.goto(service.url)
+    assert page.evaluate(COUNT_STOPS) <= stops
+    assert page.locator("main").bounding_box()["height"] <= height
+
+
+def test_a_house_gets_from_a_meter_file_and_typed_rates_to_its_payback_on_a_phone(page, service):
+    page.set_viewport_size({"width": 360, "height": 700})
+    page.goto(service.url)
+    expect(page.locator("#load")).to_be_hidden()
+    page.get_by_role("radio", name="Trading").press("ArrowLeft")
+    expect(page.get_by_label("Capacity kWh")).to_have_value("10")
+
+    drop(page, "Drop a meter file", "meter.csv", power_file({"Import": LOAD, "Export": [0.1] * 48}))
+    load = page.locator("#load")
+    load.get_by_label("Column or channel").select_option("net (import less export)")
+    expect(load.get_by_label("Unit")).to_be_focused()
+    page.keyboard.type("kW\n")
+    expect(load.locator(".tiles")).to_contain_text(f"{sum(LOAD) - 4.8:.3g} kWh")
+    expect(load.locator(".main-svg").first).to_be_attached()
+
+    page.get_by_role("radio", name="A price file").press("ArrowRight")
+    type_into(page, {"market.buy_price": "0,34", "market.sell_price": "0.08"})
+    page.get_by_role("button", name="Add a time-of-use rate").press("Enter")
+    for text in ("0.2", "23", "5"):
+        page.keyboard.type(text)
+        page.keyboard.press("Tab")
+    expect(page.locator(".week dd").first).to_have_text(re.compile(r"to 05:00: 0.2\s+05:00 to 23:00: 0.34\s+23:00"))
+    page.get_by_text("Investment: does it pay back?").press("Enter")
+    type_into(page, {"investment.cost_per_mwh": "45"})
+    assert fits_the_screen(page)
+
+    request = run_to_payback(page, service)
+    assert request["market"]["buy_price"] == {
+        "default": 340,
+        "rules": [{"from": "23:00", "until": "05:00", "value": 200}],
+    }
+    assert (request["storage"]["capacity_kwh"], request["investment"]["cost_per_kwh"]) == (10, 45)
+
+
+def test_a_solar_farm_is_held_up_by_an_unread_file_and_led_out_of_dates_that_differ(page, service):
+    page.goto(service.url)
+    page.get_by_role("radio", name="Beside solar").check()
+    upload(page, "prices.csv", PRICES)
+    drop(page, "Drop a generation file", "sun.csv", power_file({"PV MW": [*SUN[:2], "", *SUN[3:24]]}, year=2019))
+    expect(page.locator("#generation [data-unread]")).to_be_visible()
+    page.locator("#submit").click()
+    expect(page.get_by_text("This file is not read yet")).to_be_visible()
+    page.locator("#generation").get_by_label("Missing values").select_option("zero")
+    expect(page.locator("#generation .series")).to_contain_text("1 of them filled in")
+    page.get_by_text("Investment: does it pay back?").click()
+    type_into(page, {"site.max_export_mw": "1", "investment.cost_per_mwh": "1000"})
+    page.locator("#submit").click()
+
+    expect(page.get_by_label("Or use stored generation")).to_have_accessible_description(re.compile("not cover"))
+    expect(page.locator("#ways-out button")).to_have_text(
+        [re.compile("14 Feb 2019.*match prices.csv by month and day")]
+    )
+    expect(page.locator("#ways-out button")).to_be_focused()
+    page.keyboard.press("Enter")
+    expect(page.locator("#investment")).to_contain_text("Payback")
+
+
+def test_a_building_runs_on_a_dropped_tariff_and_a_demand_charge_of_its_own(page, service):
+    record = tariff(2)["market"]["tariff"] | {"name": "<b>rate</b>"}
+    page.goto(f"{service.url}/?purpose=meter")
+    drop(page, "Drop a meter file", "office.csv", power_file({"Load kW": tariff(2)["site"]["load_kw"]}))
+    page.get_by_text("Read the file differently").click()
+    page.locator("#load").get_by_label("Time zone").fill("America/Chicago")
+    page.locator("#submit").click()  # The option is applied first, and nothing runs.
+    expect(page.locator("#load .facts")).to_contain_text("America/Chicago")
+    page.get_by_role("radio", name="A US tariff file").check()
+    drop(page, "Drop a tariff file", "rate.json", b'{"name": "no rates"}')
+    expect(page.locator("#week .failure")).to_contain_text("energyratestructure")
+    drop(page, "Drop a tariff file", "rate.json", json.dumps(record).encode())
+    expect(page.locator("#week h3")).to_contain_text("<b>rate</b>")
+    expect(page.locator("#week")).to_contain_text("Demand: 18 per kW")
+    page.get_by_role("button", name="Add a demand charge").press("Enter")
+    page.keyboard.type("7")
+    page.get_by_text("Investment: does it pay back?").click()
+    type_into(page, {"site.peak_charges[0].from": "16", "investment.cost_per_mwh": "300"})
+    expect(page.locator(".week .charged")).to_have_count(12)
+    page.get_by_role("radio", name="MW and MWh").check()
+    expect(page.get_by_label("Capacity MWh")).to_have_value("0.01")
+
+    request = run_to_payback(page, service)
+    assert request["market"]["tariff"] == record
+    assert [(each["price_per_mw"], each["per"]) for each in request["site"]["peak_charges"]] == [(7000, "month")]
+
+
+def test_trading_with_reserves_is_backtested_on_a_forecast_that_was_just_uploaded(page, service):
+    page.goto(service.url)
+    upload(page, "spot.csv", PRICES)
+    for title in ("Investment: does it pay back?", "Reserves", "Backtest"):
+        page.get_by_text(title, exact=True).press("Enter")
+    for preset in ("de_fcr", "gb_dc_low", "ercot_rrs"):
+        page.get_by_role("button", name="Add a reserve product").press("Enter")
+        page.locator(":focus").select_option(preset)
+    expect(control(page, "reserves[0].backing_hours")).to_have_attribute("placeholder", "required")
+    page.get_by_role("button", name="Remove this reserve product").first.press("Enter")
+    type_into(page, {"reserves[1].price_per_mw_hour.number": "4", "investment.cost_per_mwh": "200000"})
+    drop(page.locator("#reserves .row").last, "Drop a file of reserve prices", "rrs.csv", PRICES)
+    expect(control(page, "reserves[2].price_per_mw_hour.number")).to_be_hidden()
+
+    page.get_by_role("button", name="Day-ahead prices known").press("Enter")
+    expect(page.get_by_label("Plan on")).to_have_value("previous_day")
+    page.get_by_label("Plan on").select_option(spot := control(page, "market.price").input_value())
+    drop(page, "Drop a forecast", "guess.csv", price_file(synthetic_prices(days=2, start=START, seed=5)))
+    expect(page.locator("#backtest h3")).to_have_text("guess.csv")
+
+    request = run_to_payback(page, service)
+    assert [each["name"] for each in request["reserves"]] == ["gb_dc_low", "ercot_rrs"]
+    assert request["reserves"][1]["price_per_mw_hour"].startswith("ser_")
+    plan = request["backtest"]
+    assert plan.pop("forecast") not in (spot, "previous_day")
+    assert plan == {
+        "window_hours": 48,
+        "commit_hours": 24,
+        "known_hours": 24,
+        "pace_cycles": True,
+        "end_value_per_mwh": 0,
+    }
+
+
+def test_which_size_needs_only_prices_and_a_cost(page, service):
+    page.goto(service.url)
+    upload(page, "sizes.csv", PRICES)
+    page.get_by_role("checkbox", name="Find the best size").press("Space")
+    page.reload()
+    expect(page.get_by_role("heading", name="Which size?")).to_be_visible()
+    expect(page.get_by_label("Capacity")).to_be_hidden()
+    page.get_by_role("button", name="Compare sizes").press("Enter")
+    expect(page.get_by_label("Cost of storage")).to_be_focused()
+    page.keyboard.type("250000\n")
+    expect(page).to_have_url(re.compile("/batches/bat_"))
+    assert "storage.duration_hours" in service.client().wait(page.url.rpartition("/")[2]).swept

@@ -4,7 +4,9 @@ import re
 
 import pytest
 
-from tests.web.browsing import fields_of
+from tests.kinds_of_run import KINDS, household, reserves
+from tests.web.browsing import fields_of, words_of
+from tests.web.form.files import power_file
 
 PRICES = b"timestamp,price\n2025-01-01T00:00Z,10\n2025-01-01T01:00Z,50\n"
 
@@ -45,3 +47,106 @@ def test_a_run_is_repeated_on_a_further_market_with_another_step(service):
     batch = client.wait(reply.headers["Location"].removeprefix("/batches/"))
     assert batch.name == "2 price series"
     assert list(client.results(batch)["profit"]) == pytest.approx([35, 35 / 4])
+
+
+def stored_power(http, values, **more):
+    form = {"token": fields_of(http.get("/"))["token"], "kind": "power"}
+    reading = http.post("/prices", data=form, files={"file": ("site.csv", power_file({"Power kW": values}, **more))})
+    return re.search(r'data-series="(\w+)"', reading.text)[1]
+
+
+def made_by(reply):
+    assert reply.status_code == 303, re.findall(r'class="(?:error|notice failure)"[^>]*>([^<]*)', reply.text)
+    return reply.headers["Location"].rpartition("/")[2]
+
+
+def again(service, job_or_batch, changes):
+    http = service.http()
+    return made_by(http.post("/", data=fields_of(http.get("/", params={"again": job_or_batch})) | changes))
+
+
+def odd(days, load):
+    """It has every form of value that a control cannot show, and both spellings."""
+    holiday = {"default": 5, "rules": [{"dates": ["2025-02-15"], "value": 1}]}
+    evening = {"default": 0, "rules": [{"from": "16:00", "value": 1}]}
+    charges = [{"price_per_kw": 2, "during": evening}, {"price_per_mw": 9, "per": "day", "during": [0, 1] * 12 * days}]
+    products = [
+        {"preset": "de_fcr", "backing_hours": 0.5, "headroom_factor": 1, "price_per_kw_hour": 0.004, "max_kw": holiday},
+        reserves(days)["reserves"][0],
+    ]
+    return {
+        "storage": {"capacity_kwh": 13.5, "power_mw": 0.005, "min_energy_kwh": {"series": load, "scale": 0.1}},
+        "market": {"buy_price": holiday, "sell_price": 0, "import_fee_per_kwh": holiday, "timezone": "Europe/Paris"},
+        "site": {
+            "load_mw": {"series": load, "scale": 2, "add": 0.001},
+            "generation_kw": 1,
+            "curtailable": False,
+            "peak_charges": charges,
+        },
+        "reserves": products,
+        "investment": {},
+        "backtest": {"window_hours": 12, "forecast": holiday, "end_value_per_mwh": "auto", "pace_cycles": True},
+    }
+
+
+@pytest.mark.parametrize("kind", [*KINDS, "odd"])
+def test_every_kind_of_run_is_repeated_with_nothing_lost(service, kind):
+    client = service.client()
+    job = client.submit(odd(1, stored_power(service.http(), [1] * 24)) if kind == "odd" else KINDS[kind](1))
+    expected = client.request(job)
+    expected["storage"]["round_trip_efficiency"] = 0.8
+    assert client.request(again(service, job.id, {"storage.round_trip_efficiency": "80%"})) == expected
+
+
+def test_a_changed_rate_keeps_the_lists_times_and_another_load_brings_its_own(service):
+    client = service.client()
+    job = client.submit(household(1))
+    before = client.request(job)["market"]
+    after = client.request(again(service, job.id, {"rates[0].value": "0.1"}))["market"]
+    assert after == before | {
+        "buy_price": {"default": 340, "rules": [{"from": "00:00", "until": "05:00", "value": 100}]}
+    }
+    load = stored_power(service.http(), [1] * 6, year=2020)
+    assert client.wait(again(service, job.id, {"site.load_mw": load, "site.generation_mw": ""})).result.periods == 6
+
+
+def test_errors_answer_in_kilowatts_beside_their_field(service):
+    http = service.http()
+    form = filled_form(http) | {"units": "kw", "storage.initial_energy_mwh": "3"}
+    assert "Stored at the start kWh Is 3 kWh, above “Capacity” (2 kWh)." in words_of(http.post("/", data=form))
+
+
+def test_a_sites_sweep_and_its_sizing_can_be_run_again(service):
+    client, http = service.client(), service.http()
+    site = {"site.load_mw": stored_power(http, [1, 3]), "site.generation_mw": stored_power(http, [4, 0])}
+    form = fields_of(http.get("/?purpose=meter")) | site | {"pricing": "typed", "market.buy_price": "0.3"}
+    swept = {"site.generation_mw.scale": "0.5; 1", "storage.capacity_mwh": "1h; 2h"}
+    batch = made_by(http.post("/", data=form | swept))
+    assert list(client.results(client.wait(batch))["storage_value"]) == pytest.approx([0.27, 0.81] * 2)
+    assert fields_of(http.get("/", params={"again": batch})).items() >= swept.items()
+
+    sizing = made_by(http.post("/", data=form | {"sizing": "yes", "investment.cost_per_mwh": "400"}))
+    client.cancel(sizing)
+    shown = fields_of(http.get("/", params={"again": sizing}))
+    assert (shown["storage.power_mw"][-3:], shown["storage.capacity_mwh"][:8]) == ("; 4", "0.5h; 1h")
+
+
+def test_one_capacity_in_hours_is_one_run(service):
+    http = service.http()
+    reply = http.post("/", data=filled_form(http) | {"storage.power_mw": "3", "storage.capacity_mwh": "2h"})
+    assert service.client().request(made_by(reply))["storage"]["capacity_mwh"] == 6
+
+
+def test_a_load_that_is_shorter_than_the_prices_is_offered_the_dates_that_they_share(service):
+    http = service.http()
+    prices = b"timestamp,price\n" + b"".join(b"2025-02-15T0%d:00Z,%d\n" % (hour, hour) for hour in range(6))
+    form = filled_form(http, prices) | {"purpose": "meter", "site.load_mw": stored_power(http, [1] * 4)}
+    assert "Run 15 Feb 2025 until 15 Feb 2025, 03:00, which every series covers" in words_of(http.post("/", data=form))
+
+
+def test_an_impossible_run_names_its_period_on_the_markets_clock(service):
+    http = service.http()
+    typed = {"market.timezone": "Asia/Tokyo", "storage.power_mw": "0.1", "storage.min_energy_mwh": "2"}
+    job = made_by(http.post("/", data=filled_form(http) | typed | {"storage.initial_energy_mwh": "0"}))
+    service.client().wait(job, check=False)
+    assert "09:00:00+09:00" in words_of(http.get(f"/runs/{job}"))

@@ -1,6 +1,9 @@
 import pytest
 
-from ess_dispatch.api.web.form.earlier import KEPT, PRICES, Earlier, flatten, local_text, place_errors, read_form
+from ess_dispatch.api.web.form.earlier import Earlier, local_text
+from ess_dispatch.api.web.form.fields import KEPT, PRICES, title_of
+from ess_dispatch.api.web.form.filled import Filled
+from ess_dispatch.api.web.form.hours import read_hours, write_hours
 from ess_dispatch.api.web.form.messages import in_page_words
 from ess_dispatch.api.web.form.typed import read_values, write_value
 from ess_dispatch.errors import FieldError, InvalidInput
@@ -19,6 +22,15 @@ UNUSUAL = {
     },
     "backtest": {"window_hours": 2, "commit_hours": 1, "forecast": [11, 22, 88]},
 }
+HOUSE = TYPED | {"purpose": "meter", "units": "kw", "site.load_mw": "ser_load"}
+NIGHT = {"pricing": "typed", "market.buy_price": "0,34", "rates[3].value": "0.2", "rates[3].until": "5"}
+
+
+def read_form(texts, earlier, also=()):
+    form = Filled(texts, earlier, also)
+    if form.faults:
+        raise InvalidInput(form.faults)
+    return form.request, form.sweep
 
 
 @pytest.mark.parametrize(
@@ -59,7 +71,7 @@ def test_what_could_be_misread_is_refused_with_advice(text, advice):
 def test_several_values_make_a_sweep_and_blanks_are_left_out():
     typed = TYPED | {"storage.capacity_mwh": "1; 2,5", "storage.wear_cost_per_mwh": " ", "tags": "a, b,"}
     assert read_form(typed, Earlier()) == (
-        {"storage": {"power_mw": 1}, "market": {"price": "ser_one"}, "tags": ["a", "b"]},
+        {"storage": {"power_mw": 1, "capacity_mwh": 1}, "market": {"price": "ser_one"}, "tags": ["a", "b"]},
         {"storage.capacity_mwh": [1, 2.5]},
     )
 
@@ -71,9 +83,9 @@ def test_further_markets_are_swept_once_each(chosen):
 
 
 def test_a_runs_own_prices_cannot_join_a_sweep_of_markets():
-    earlier = Earlier(flatten(UNUSUAL))
+    earlier = Earlier(UNUSUAL)
     with pytest.raises(InvalidInput, match="only stored series"):
-        read_form(earlier.texts(), earlier, ["ser_one"])
+        read_form(earlier.texts, earlier, ["ser_one"])
 
 
 @pytest.mark.parametrize(
@@ -81,8 +93,10 @@ def test_a_runs_own_prices_cannot_join_a_sweep_of_markets():
     [
         ("is 5, above capacity_mwh (2) (in member 2: storage.power_mw=1.0)", "is 5, above “Capacity” (2)"),
         ("but storage.min_energy_mwh[3] requires more", "but “Least stored” requires more"),
-        ("pass fill=previous or fill=linear, or mend the file", "set “Missing prices”, or mend the file"),
+        ("pass fill=previous or fill=linear, or mend the file", "set “Missing values”, or mend the file"),
         ("holds 2 series; pass select with one of: A, B", "holds 2 series; choose one"),
+        ("is 12 kWh, above capacity_kwh (10 kWh)", "is 12 kWh, above “Capacity” (10 kWh)"),
+        ("if it is a total, pass unit=kWh counter", "if it is a total, set “Unit” to kWh counter"),
         ("no name or currency from my_power_mw", "no name or currency from my_power_mw"),
     ],
 )
@@ -97,20 +111,20 @@ def test_every_unreadable_field_is_reported_at_once():
 
 
 def test_an_untouched_form_gives_back_the_earlier_request():
-    earlier = Earlier(flatten(UNUSUAL))
-    assert earlier.texts()[PRICES] == KEPT
-    assert read_form(earlier.texts(), earlier) == (UNUSUAL, {})
+    earlier = Earlier(UNUSUAL)
+    assert earlier.texts[PRICES] == KEPT
+    assert read_form(earlier.texts, earlier) == (UNUSUAL, {})
 
 
 def test_other_prices_drop_the_earlier_prices_with_their_timing():
-    earlier = Earlier(flatten(UNUSUAL))
-    request, _ = read_form(earlier.texts() | {PRICES: "ser_one"}, earlier)
+    earlier = Earlier(UNUSUAL)
+    request, _ = read_form(earlier.texts | {PRICES: "ser_one"}, earlier)
     assert request["market"] == {"price": "ser_one", "timezone": "Europe/Berlin"}
 
 
 def test_a_limit_that_followed_the_capacity_goes_on_following_it():
-    earlier = Earlier(flatten(UNUSUAL) | {"storage.max_energy_mwh": 4})
-    request, _ = read_form(earlier.texts() | {"storage.capacity_mwh": "8"}, earlier)
+    earlier = Earlier(UNUSUAL | {"storage": UNUSUAL["storage"] | {"max_energy_mwh": 4}})
+    request, _ = read_form(earlier.texts | {"storage.capacity_mwh": "8"}, earlier)
     assert "max_energy_mwh" not in request["storage"]
 
 
@@ -121,5 +135,77 @@ def test_a_time_in_the_repeated_hour_keeps_its_offset():
 
 def test_a_sweeps_errors_find_their_fields():
     fields = ("sweep.storage.capacity_mwh[2]", "base.storage.final_energy_mwh.min", "sweep")
-    placed = place_errors([FieldError(field, "wrong") for field in fields])
+    placed = Filled(TYPED, Earlier()).place([FieldError(field, "wrong") for field in fields])
     assert list(placed) == ["storage.capacity_mwh", "storage.final_energy_mwh", ""]
+
+
+def test_a_house_is_spelt_in_kilowatts_and_its_typed_rates_become_a_timetable_per_mwh():
+    charge = {"price_per_mw": "12", "per": "month", "from": "16", "until": "21", "days": "weekdays", "months": "12-1"}
+    typed = HOUSE | NIGHT | {f"site.peak_charges[0].{name}": text for name, text in charge.items()}
+    request, _ = read_form(typed | {"site.grid_charging": "no", "investment.cost_per_mwh": "450"}, Earlier())
+    peak = {"from": "16:00", "until": "21:00", "days": ["mon", "tue", "wed", "thu", "fri"], "months": [1, 12]}
+    assert request == {
+        "storage": {"power_kw": 1, "capacity_kwh": 2},
+        "market": {"buy_price": {"default": 340, "rules": [{"until": "05:00", "value": 200}]}, "sell_price": 0},
+        "site": {
+            "load_kw": "ser_load",
+            "grid_charging": False,
+            "peak_charges": [
+                {"price_per_kw": 12, "per": "month", "during": {"default": 0, "rules": [peak | {"value": 1}]}}
+            ],
+        },
+        "investment": {"cost_per_kwh": 450},
+    }
+
+
+def test_what_the_purpose_hides_is_not_read():
+    request, _ = read_form(HOUSE | NIGHT | {"purpose": "trading", "site.max_export_mw": "x"}, Earlier())
+    assert request == {"storage": {"power_kw": 1, "capacity_kwh": 2}, "market": {"price": "ser_one"}}
+
+
+def test_sweeps_reach_a_series_scale_and_the_duration():
+    typed = {"site.generation_mw": "ser_sun", "site.generation_mw.scale": "1; 2", "storage.capacity_mwh": "0,5 h; 2h"}
+    request, sweep = read_form(HOUSE | typed | {"feed_in": "0.08"}, Earlier())
+    assert sweep == {"storage.duration_hours": [0.5, 2], "site.generation_kw.scale": [1, 2]}
+    assert request["market"] == {"buy_price": "ser_one", "sell_price": 80}
+
+
+@pytest.mark.parametrize(
+    ("typed", "control"),
+    [
+        ({"site.load_mw": ""}, "site.load_mw"),
+        ({"purpose": "solar"}, "site.generation_mw"),
+        ({"storage.capacity_mwh": "1h; 2"}, "storage.capacity_mwh"),
+        (NIGHT | {"rates[3].until": "25"}, "rates[3].until"),
+        (NIGHT | {"rates[3].until": ""}, "rates[3].from"),
+        (NIGHT | {"rates[3].months": "June"}, "rates[3].months"),
+        (NIGHT | {"rates[3].value": "1; 2"}, "rates[3].value"),
+        ({"pricing": "tariff", "market.tariff": "{"}, "market.tariff"),
+        ({"sizing": "yes"}, "investment.cost_per_mwh"),
+        ({"sizing": "yes", "investment.cost_per_mwh": "300; 400"}, "investment.cost_per_mwh"),
+    ],
+)
+def test_a_fault_names_its_control(typed, control):
+    assert [fault.field for fault in Filled(HOUSE | typed, Earlier()).faults] == [control]
+
+
+def test_an_error_in_either_spelling_finds_its_row_after_others_were_removed():
+    form = Filled(HOUSE | NIGHT | {"reserves[4].name": "up", "reserves[4].max_mw": "-1"}, Earlier())
+    paths = ("reserves[0].max_kw", "reserves[0].price_per_mw_hour", "market.buy_price.rules[0].until", "site.load_kw")
+    assert list(form.place([FieldError(path, "wrong") for path in paths])) == [
+        "reserves[4].max_mw",
+        "reserves[4].price_per_mw_hour.number",
+        "rates[3].until",
+        "site.load_mw",
+    ]
+
+
+def test_a_rules_hours_are_shown_only_if_they_read_back_the_same():
+    rule = {"from": "23:00", "until": "06:30", "days": ["sat", "sun"], "months": [1, 2, 7, 11, 12]}
+    assert read_hours(write_hours(rule)) == rule
+    for other in ({"days": ["mon"]}, {"days": []}, {"dates": ["2025-12-25"]}, {"months": []}):
+        assert write_hours(rule | other) is None
+
+
+def test_a_title_has_the_unit_of_its_spelling():
+    assert [title_of(f"storage.power_{unit}") for unit in ("mw", "kw")] == ["Power (MW)", "Power (kW)"]

@@ -1,0 +1,53 @@
+"""Between a timetable's rule and the four texts that say when it holds."""
+
+import re
+from collections.abc import Mapping
+from itertools import groupby
+from typing import Any
+
+from ess_dispatch.errors import invalid
+from ess_dispatch.schema.per_period import WEEKDAYS
+
+_DAYS = {"weekdays": list(WEEKDAYS[:5]), "weekend": list(WEEKDAYS[5:])}
+_TIME = re.compile(r"([0-9]{1,2})(?:[:.]([0-9]{2}))?")
+_MONTHS = re.compile(r"(0?[1-9]|1[0-2])(?:-(0?[1-9]|1[0-2]))?")
+
+
+def read_hours(texts: Mapping[str, str]) -> dict[str, Any]:
+    """A rule's conditions. Raises InvalidInput, for the name of the text at fault."""
+    rule: dict[str, Any] = {name: _time(name, texts[name]) for name in ("from", "until") if texts.get(name)}
+    if days := texts.get("days"):
+        if days not in _DAYS:
+            raise invalid("days", "must be one of those offered")
+        rule["days"] = _DAYS[days]
+    if months := texts.get("months"):
+        rule["months"] = _months(months)
+    return rule
+
+
+def write_hours(rule: Mapping[str, Any]) -> dict[str, str] | None:
+    """The texts that `read_hours` reads back as the rule's conditions, or None if there are none such."""
+    days = next((name for name, days in _DAYS.items() if set(days) == set(rule.get("days") or ())), "")
+    if rule.get("dates") is not None or (rule.get("days") is not None and not days) or rule.get("months") == []:
+        return None
+    in_a_row = groupby(enumerate(sorted(set(rule.get("months") or ()))), lambda pair: pair[1] - pair[0])
+    runs = [[month for _, month in run] for _, run in in_a_row]
+    months = ", ".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs)
+    return {"from": rule.get("from") or "", "until": rule.get("until") or "", "days": days, "months": months}
+
+
+def _time(name: str, text: str) -> str:
+    found = _TIME.fullmatch(text)
+    if not found or int(found[2] or 0) > 59 or (int(found[1]), int(found[2] or 0)) > (24, 0):
+        raise invalid(name, "must be a time on the 24-hour clock, such as 7 or 23:30")
+    return f"{found[1]:0>2}:{found[2] or '00'}"
+
+
+def _months(text: str) -> list[int]:
+    months: set[int] = set()
+    for word in re.split(r"[\s,;]+", re.sub(r"\s*[-–]\s*", "-", text).strip(",; ")):
+        if not (found := _MONTHS.fullmatch(word)):
+            raise invalid("months", "must be months by number, such as 6-9, 11-2 or 1, 7")
+        first, last = int(found[1]), int(found[2] or found[1])
+        months |= {(first - 1 + ahead) % 12 + 1 for ahead in range((last - first) % 12 + 1)}
+    return sorted(months)

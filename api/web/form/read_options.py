@@ -1,0 +1,24 @@
+"""What the form calls the reader's options."""
+
+from typing import Any
+
+SELECT_LABELS = {"price": "Zone, node or column", "power": "Column or channel"}
+_FILLS = {"": "Refuse the file", "previous": "Repeat the one before", "linear": "Interpolate"}
+# A label and an example, or a label and the choices, for each field of ReadOptions but `select`.
+_OF_PRICES: dict[str, tuple[str, Any]] = {
+    "timezone": ("Time zone", "Europe/Berlin, +10:00"),
+    "unit": ("Unit", "EUR/MWh, ct/kWh"),
+    "fill": ("Missing values", _FILLS),
+    "stamps": ("Each time marks", {"": "Detect", "start": "A period's start", "end": "A period's end"}),
+    "date_order": ("Dates", {"": "Detect", "dmy": "Day first", "mdy": "Month first"}),
+    "decimal": ("Decimal mark", {"": "Detect", "point": "Point", "comma": "Comma"}),
+    "step_minutes": ("Period (minutes)", "15"),
+    "start": ("First period", "2025-01-01T00:00"),
+    "year": ("Year", "2025, for a typical year"),
+    "encoding": ("Encoding", "cp1250"),
+}
+READ_OPTIONS = {
+    "price": _OF_PRICES,
+    "power": _OF_PRICES
+    | {"unit": ("Unit", "W, kW, kWh, kWh counter"), "fill": ("Missing values", _FILLS | {"zero": "Count as zero"})},
+}
