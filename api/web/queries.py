@@ -8,8 +8,6 @@ from ess_dispatch.models.members import Member
 from ess_dispatch.models.packing import StoredRequest
 from ess_dispatch.schema.resources import Series
 
-_MOST_SERIES_OFFERED = 200
-
 
 def stored_request(job_id: str) -> StoredRequest:
     with service().database.read() as connection:
@@ -24,13 +22,6 @@ def get_series(series_id: str) -> Series:
 def series_among(values: Iterable[object]) -> dict[str, Series]:
     with service().database.read() as connection:
         return series.find_series(connection, owner(), values)
-
-
-def series_to_offer(*chosen: str | None) -> dict[str, Series]:
-    """The newest series, and those `chosen` however old they are."""
-    with service().database.read() as connection:
-        newest = series.list_series(connection, owner(), _MOST_SERIES_OFFERED, None).items
-    return {each.id: each for each in newest} | series_among(chosen)
 
 
 def batch_members(batch_id: str) -> list[Member]:

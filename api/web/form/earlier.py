@@ -194,7 +194,7 @@ class Earlier:
         return write_value(converted("price_per_mwh", price, self.kilo))
 
     def _write_during(self, row: str, during: Any) -> None:
-        rules = during.get("rules", ()) if isinstance(during, dict) and during.get("default") == 0 else ()
+        rules = during.get("rules", []) if isinstance(during, dict) and during.get("default") == 0 else []
         hours = write_hours(rules[0]) if len(rules) == 1 and rules[0]["value"] == 1 else None
         if hours and any(hours.values()):
             self.texts |= {f"{row}.{name}": text for name, text in hours.items()}

@@ -63,7 +63,7 @@ class Filled:
         return placed
 
     def _choice(self, control: str, choices: Mapping[str, str]) -> str:
-        given = (self.texts.get(control), self.earlier.texts.get(control), *choices)
+        given = (self._text(control), self.earlier.texts.get(control, ""), *choices)
         return next(each for each in given if each in choices)
 
     def _text(self, control: str) -> str:

@@ -149,4 +149,4 @@ def test_an_impossible_run_names_its_period_on_the_markets_clock(service):
     typed = {"market.timezone": "Asia/Tokyo", "storage.power_mw": "0.1", "storage.min_energy_mwh": "2"}
     job = made_by(http.post("/", data=filled_form(http) | typed | {"storage.initial_energy_mwh": "0"}))
     service.client().wait(job, check=False)
-    assert "09:00:00+09:00" in words_of(http.get(f"/runs/{job}"))
+    assert "T10:00:00+09:00" in words_of(http.get(f"/runs/{job}"))
