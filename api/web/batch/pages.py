@@ -17,7 +17,7 @@ from ess_dispatch.api.web.batch.chart import Axis, axes_of, chart_of, leaders
 from ess_dispatch.api.web.batch.costs import Cost, changes_in, costs_of
 from ess_dispatch.api.web.batch.measures import Measure, measures_of
 from ess_dispatch.api.web.form.fields import PRICES
-from ess_dispatch.api.web.form.pages import fits_the_form
+from ess_dispatch.api.web.form.start import fits_the_form
 from ess_dispatch.api.web.labels import MEGAWATTS, field_title
 from ess_dispatch.api.web.wording import inputs_in_words, series_names
 from ess_dispatch.errors import InvalidInput
