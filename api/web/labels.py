@@ -25,9 +25,6 @@ _UNIT = re.compile(r"(_per)?_[mk]w(h|_hour)?$")
 _PRICE = re.compile(r"market\.((buy_|sell_)?price|(dis)?charge_cost)")
 _TITLES = {
     DURATION: "Duration (hours)",
-    "investment.cost_per_mwh": "Cost of storage (per MWh)",
-    "investment.cost_per_mw": "Cost of the inverter (per MW)",
-    "investment.years": "Life (years)",
 }
 # The parts of a per-period value or of a range, and what each adds to its field's name.
 _PARTS = {

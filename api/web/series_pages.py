@@ -67,7 +67,7 @@ def download(series_id: str, form: Any) -> Response:
 
 def _page(series_id: str, **more: Any) -> str:
     stored = queries.get_series(series_id)
-    return render_template("series.html", series=stored, units=_units(stored), **more)
+    return render_template("series.html", series=stored, **more)
 
 
 def _units(stored: Series) -> Units:

@@ -14,6 +14,7 @@ from ess_dispatch.api.web.form import pages as form_pages
 from ess_dispatch.api.web.form import uploads, week
 from ess_dispatch.api.web.run import charts as run_charts
 from ess_dispatch.api.web.run import pages as run_pages
+from ess_dispatch.schema.verdict import units_for
 
 # Plotly writes style elements and attributes, so inline styles must pass. Its heat maps are data: images.
 POLICY = (
@@ -41,6 +42,7 @@ def add_pages(app: Flask) -> None:
         form_token=session.form_token,
         signed_in=session.is_signed_in,
         plotly_url=assets.plotly_url,
+        units_for=units_for,
         link_with=wording.link_with,
         version=__version__,
     )

@@ -13,7 +13,6 @@ from ess_dispatch.schema.request import DEFAULT_ROUND_TRIP, Backtest, Investment
 from ess_dispatch.schema.request.reserves import PRESETS
 from ess_dispatch.schema.request.site import PeakCharge
 from ess_dispatch.schema.spelling import is_kilo, other_spelling
-from ess_dispatch.sweeps.members import DURATION
 
 PRICES, TARIFF, CAPACITY = "market.price", "market.tariff", "storage.capacity_mwh"
 # The lists of rows. A row's controls are named as in `reserves[2].name`.
@@ -237,7 +236,7 @@ BACKTEST = (
     FormField("backtest.window_hours", "Look ahead", "hours", blank="no backtest"),
     FormField("backtest.commit_hours", "Keep of each plan", "hours", blank="all of it"),
     FormField("backtest.known_hours", "Real prices known for", "hours"),
-    FormField("backtest.end_value_per_mwh", "Value at a plan’s end", "per MWh", "worth", hint="a number, or auto"),
+    FormField("backtest.end_value_per_mwh", "A plan’s end value", "per MWh", "worth", hint="a number, or auto"),
     _switch("backtest.pace_cycles", "Pace the cycles", False, "spreads “Most cycles in all” over the run"),
 )
 _HONEST = {"window_hours": "48", "commit_hours": "24", "forecast": "previous_day", "pace_cycles": "yes"}
@@ -273,8 +272,6 @@ _OTHER_LABELS = {
     "market.discharge_cost": "Discharging costs",
     "market.step_minutes": "Period (minutes)",
     "market.start": "First period",
-    DURATION: "Duration (hours)",
-    **{f"{field.path}.scale": f"{field.label} (scale)" for field in (LOAD, GENERATION, PRICE_SERIES)},
 }
 
 
@@ -300,8 +297,7 @@ def choice_title(path: str, value: str) -> str:
 
 
 def title_of(path: str) -> str:
-    """A field's name and unit, in either spelling, for a table or an axis."""
-    if not (field := FIELDS.get(mega := in_mega(path))):
-        return _OTHER_LABELS.get(mega, path)
-    unit = field.unit if mega == path else field.unit.replace("MW", "kW")
-    return f"{field.label} ({unit})" if unit and field.kind != "fraction" else field.label
+    """A field's name and unit, for a table or an axis."""
+    if field := FIELDS.get(path):
+        return f"{field.label} ({field.unit})" if field.unit and field.kind != "fraction" else field.label
+    return _OTHER_LABELS.get(path, path)

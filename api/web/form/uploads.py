@@ -14,7 +14,6 @@ from ess_dispatch.models import series
 from ess_dispatch.schema.reading import ReadOptions, SeriesKind
 from ess_dispatch.schema.resources import Series
 from ess_dispatch.schema.validation import validate
-from ess_dispatch.schema.verdict import Units, units_for
 
 pages = Blueprint("prices", __name__)
 
@@ -37,7 +36,7 @@ def read_upload() -> str:
 def show_series(series_id: str) -> str:
     # A run's series can be shown after it was deleted.
     stored = queries.series_among([series_id]).get(series_id) or queries.get_series(series_id)
-    return render_template("_series.html", series=stored, units=_units(stored))
+    return render_template("_series.html", series=stored)
 
 
 @pages.get("/prices/<series_id>/chart")
@@ -45,10 +44,6 @@ def series_chart(series_id: str) -> Response:
     with service().database.read() as connection:
         values = series.get_values(connection, owner(), series_id)
     return series_reply(values)
-
-
-def _units(stored: Series | None) -> Units:
-    return units_for(abs(stored.peak_mw or 0) if stored else 0)
 
 
 def _reading(kind: SeriesKind, stored: Series | None, given: dict[str, str], errors: list[FieldError]) -> str:
@@ -63,7 +58,6 @@ def _reading(kind: SeriesKind, stored: Series | None, given: dict[str, str], err
     return render_template(
         "_reading.html",
         series=stored,
-        units=_units(stored),
         prefix=request.form.get("prefix", ""),
         names=[file.filename for file in request.files.getlist("file")],
         given=given,

@@ -1,7 +1,7 @@
 import pytest
 
 from ess_dispatch.api.web.form.earlier import Earlier, local_text
-from ess_dispatch.api.web.form.fields import KEPT, PRICES, title_of
+from ess_dispatch.api.web.form.fields import KEPT, PRICES
 from ess_dispatch.api.web.form.filled import Filled
 from ess_dispatch.api.web.form.hours import read_hours, write_hours
 from ess_dispatch.api.web.form.messages import in_page_words
@@ -205,7 +205,3 @@ def test_a_rules_hours_are_shown_only_if_they_read_back_the_same():
     assert read_hours(write_hours(rule)) == rule
     for other in ({"days": ["mon"]}, {"days": []}, {"dates": ["2025-12-25"]}, {"months": []}):
         assert write_hours(rule | other) is None
-
-
-def test_a_title_has_the_unit_of_its_spelling():
-    assert [title_of(f"storage.power_{unit}") for unit in ("mw", "kw")] == ["Power (MW)", "Power (kW)"]
