@@ -14,6 +14,11 @@ from tests.web.form.files import power_file
 
 PRICES = price_file(synthetic_prices(days=2, start=START))
 LOAD, SUN = (household(2)["site"][name] for name in ("load_kw", "generation_kw"))
+HOLD_FILE = """([name, text]) => {
+    const held = new DataTransfer();
+    held.items.add(new File([text], name));
+    return held;
+}"""
 COUNT_STOPS = """() => [...document.querySelectorAll("main :is(input, select, button, summary, a)")]
     .filter((each) => each.checkVisibility() && (each.type !== "radio" || each.checked)).length"""
 
@@ -200,3 +205,18 @@ def test_which_size_needs_only_prices_and_a_cost(page, service):
     page.keyboard.type("250000\n")
     expect(page).to_have_url(re.compile("/batches/bat_"))
     assert "storage.duration_hours" in service.client().wait(page.url.rpartition("/")[2]).swept
+
+
+def test_three_files_dragged_onto_their_cards_give_a_saving_and_a_reload_keeps_them(page, service):
+    page.goto(service.url)
+    page.get_by_role("radio", name="Behind a meter").check()
+    files = {"load": power_file({"Load kW": LOAD}), "generation": power_file({"PV kW": SUN}), "prices": PRICES}
+    for card, content in files.items():
+        held = page.evaluate_handle(HOLD_FILE, [f"{card}.csv", content.decode()])
+        page.locator(f"#{card} h2").dispatch_event("drop", {"dataTransfer": held})
+        expect(page.locator(f"#{card} h3")).to_have_text(f"{card}.csv")
+    page.reload()
+    expect(page.locator(".series h3")).to_have_text([f"{card}.csv" for card in files])
+    page.locator("#submit").click()
+    expect(page.get_by_role("heading", name="load.csv", level=1)).to_be_visible()
+    assert service.client().wait(page.url.rpartition("/")[2]).result.site.storage_value > 0

@@ -150,3 +150,29 @@ def test_an_impossible_run_names_its_period_on_the_markets_clock(service):
     job = made_by(http.post("/", data=filled_form(http) | typed | {"storage.initial_energy_mwh": "0"}))
     service.client().wait(job, check=False)
     assert "T10:00:00+09:00" in words_of(http.get(f"/runs/{job}"))
+
+
+@pytest.mark.parametrize(
+    ("typed", "said"),
+    [
+        ({"pricing": "tariff", "market.tariff": "[1]"}, "must be an object"),
+        ({"pricing": "tariff", "market.tariff": '{"items": []}'}, "must be a list of one rate"),
+        ({"pricing": "tariff", "market.tariff": "a,b"}, "not valid JSON"),
+        ({"pricing": "typed", "market.buy_price": "1e999"}, "finite number"),
+        (
+            {
+                "pricing": "typed",
+                "market.buy_price": "1",
+                "rates[0].value": "2",
+                "rates[0].from": "5",
+                "rates[0].until": "5",
+            },
+            "for the whole day",
+        ),
+    ],
+)
+def test_broken_rates_are_explained_in_the_preview_and_on_sending(service, typed, said):
+    http = service.http()
+    form = fields_of(http.get("/?purpose=meter")) | {"site.load_mw": stored_power(http, [1, 3])} | typed
+    for path in ("/week", "/"):
+        assert said in words_of(http.post(path, data=form)).lower().replace("json", "JSON")
