@@ -120,6 +120,8 @@ class StoredRequest:
     def whole(self) -> dict[str, Any]:
         """The request with its long lists back in place, fit to submit again."""
         whole = dict(self.document)
+        if not self.arrays:
+            return whole
         for steps, digest in array_fields(self.document).items():
             whole = with_value(whole, steps, from_parquet(self.arrays[digest])["values"].tolist())
         return whole
