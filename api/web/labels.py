@@ -23,9 +23,6 @@ _NOUGHT_COUNTS = re.compile(r"(^|\.)(max_\w+|power_.w|final_energy_.wh|mip_gap|d
 _UNIT = re.compile(r"(_per)?_[mk]w(h|_hour)?$")
 # These are per MWh without saying so.
 _PRICE = re.compile(r"market\.((buy_|sell_)?price|(dis)?charge_cost)")
-_TITLES = {
-    DURATION: "Duration (hours)",
-}
 # The parts of a per-period value or of a range, and what each adds to its field's name.
 _PARTS = {
     "series": "",
@@ -86,8 +83,10 @@ def _plain_title(steps: Steps) -> str:
             entry = f"{LISTS_OF_SECTIONS.get(path_of(steps[:at])) or _plain_title(steps[:at])} {step + 1}"
             return f"{entry}: {_words(str(steps[-1]))}" if steps[at + 1 :] else entry
     path, name = path_of(steps), str(steps[-1])
+    if path == DURATION:
+        return "Duration (hours)"
     in_mega = (other_spelling(path) or path) if is_kilo(name) else path
-    if (title := _TITLES.get(in_mega) or title_of(in_mega)) == in_mega:
+    if (title := title_of(in_mega)) == in_mega:
         title = _words(name)
     return title[0].upper() + (title.replace("MW", "kW") if is_kilo(name) else title)[1:]
 
