@@ -201,3 +201,14 @@ def test_a_failed_lp_with_fixed_modes_does_not_fail_the_job(monkeypatch):
 def test_the_analytic_centre_which_ignores_the_time_limit_is_off():
     highs = HighsEngine(problem_of(lossless([1, 2])))._session._highs
     assert highs.getOptionValue("mip_find_analytic_centre") == (highspy.HighsStatus.kOk, False)
+
+
+@pytest.mark.parametrize("price", [1e-300, 1e-30])
+def test_a_reserve_beside_energy_prices_of_next_to_nothing_earns_its_own_price(price):
+    request = {
+        "storage": {"capacity_mwh": 2, "power_mw": 1, "initial_energy_mwh": 2},
+        "market": {"price": [price, -price] * 4},
+        "reserves": [{"preset": "ercot_rrs", "price_per_mw_hour": 3}],
+    }
+    solution = solve(request)
+    assert (solution.profit, solution.optimal) == (pytest.approx(24), True)

@@ -32,6 +32,7 @@ class Scaled:
         if site := problem.site:
             prices += [each / problem.charge_efficiency for each in (site.buy + site.penalty, site.sell, site.premium)]
         prices += [charge.price / problem.hours.max() for charge in problem.peak_charges]
+        prices += list(problem.reserves.price) if problem.reserves else []
         return max(float(np.abs(each).max()) for each in prices)
 
     @cached_property
