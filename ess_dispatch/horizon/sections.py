@@ -74,7 +74,8 @@ def site_values(site: Site, arrays: Arrays, layout: Layout) -> tuple[SiteValues,
         group, labels, partial = billing_periods(path, charge.per, layout.timeline)
         name = charge.name or ("Demand charge" if len(site.peak_charges) == 1 else f"Demand charge {index + 1}")
         counted = np.not_equal(arrays["peak_charges", index, "during"], 0)
-        charges.append(PeakValues(name, path, charge.price_per_mw, group, counted, labels, charge.reached_mw))
+        price, reached = charge.price_per_mw, charge.reached_mw
+        charges.append(PeakValues(name, path, price, group, counted, labels, reached, charge.per))
         warnings += partial
     values = SiteValues(
         load=arrays["load_mw",],

@@ -37,6 +37,7 @@ class PeakValues:
     counted: Bools
     labels: list[str]
     reached: float
+    per: str | None
 
 
 @dataclass(frozen=True, eq=False)

@@ -59,7 +59,9 @@ def lay_tariff(
         limit(FIELD, len(timeline), len(counted))
         warnings += terms.warnings
     group, labels, partial = billing_periods(FIELD, "month", timeline)
-    charges = [PeakValues(name, FIELD, price, group, flags, labels, 0.0) for (name, price), flags in counted.items()]
+    charges = [
+        PeakValues(name, FIELD, price, group, flags, labels, 0.0, "month") for (name, price), flags in counted.items()
+    ]
     if charges:
         warnings += [*partial, *_window_warnings(tariff, timeline)]
     if timeline.timezone == "UTC":

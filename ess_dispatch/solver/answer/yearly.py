@@ -6,10 +6,14 @@ from ess_dispatch.horizon.calendar import DAY_US, to_wall
 from ess_dispatch.investment import investment_result
 from ess_dispatch.schema.request import JobRequest
 from ess_dispatch.schema.result import InvestmentResult
+from ess_dispatch.schema.verdict import plain_money
 from ess_dispatch.series import Timeline
 from ess_dispatch.solver.answer.accounts import Ledger, largest_power, total
 
 YEAR_DAYS = 365
+BILLS_A_YEAR = {"day": YEAR_DAYS, "month": 12, "year": 1}
+# A February alone is scaled to 13 bills. More than that comes from parts of billing periods.
+TOO_OFTEN = 1.1
 
 
 def investment_of(
@@ -30,7 +34,24 @@ def investment_of(
                 f"The yearly value is scaled up from {years * YEAR_DAYS:.4g} of a year's {YEAR_DAYS} days. Seasons "
                 "differ, so run a whole year before relying on the payback, NPV or IRR."
             )
+        if baseline and (excess := _counted_too_often(ledger, baseline, years)) > 0.01 * abs(value):
+            warnings.append(
+                "Each part of a billing period pays a whole demand charge, so the yearly value counts that saving too "
+                f"often. At a year's number of bills it would be about {plain_money(value - excess)}, not "
+                f"{plain_money(value)}. Run whole billing periods."
+            )
     return investment_result(request.investment, value, request.storage.capacity_mwh, largest_power(horizon)), warnings
+
+
+def _counted_too_often(ledger: Ledger, baseline: Ledger, years: float) -> float:
+    """How much of the yearly value comes from scaling demand charges to more bills than a year has."""
+    excess, site = 0.0, ledger.horizon.site
+    for values, charge in zip(site.peak_charges if site else (), ledger.problem.peak_charges, strict=True):
+        counted, billed = len(values.labels) / years, BILLS_A_YEAR.get(values.per or "horizon")
+        if billed and counted > TOO_OFTEN * billed:
+            before, after = (charge.peaks(each.schedule.imports) for each in (baseline, ledger))
+            excess += float(charge.price @ (before - after)) / years * (1 - billed / counted)
+    return excess
 
 
 def _years(timeline: Timeline) -> float:

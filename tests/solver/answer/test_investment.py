@@ -90,3 +90,20 @@ def test_a_saving_that_a_minimum_charge_takes_back_does_not_count():
     solution = solve(lossless([]) | {"market": market, "site": {"load_mw": [1] * 744}, "investment": {}})
     assert solution.site.storage_value == pytest.approx(3100)
     assert solution.investment.yearly_value == pytest.approx(0, abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("per", "start", "days", "honest"),
+    [
+        ("month", "2025-01-01", 7, "1,200.00"),
+        ("year", "2025-07-01", 365, "100.00"),
+        ("month", "2025-02-01", 28, None),
+        ("day", "2025-01-01", 2, None),
+        ("horizon", "2025-01-01", 7, None),
+    ],
+)
+def test_a_demand_charge_that_scaling_counts_too_often_is_warned_of_with_the_honest_value(per, start, days, honest):
+    site = {"load_mw": [0, 1 / 6] * days, "peak_charges": [{"price_per_mw": 1200, "per": per}]}
+    request = lossless([0, 0] * days, {"step_minutes": 720, "start": start}) | {"site": site, "investment": {}}
+    found = [warning for warning in solve(request).warnings if "too often" in warning]
+    assert [f"about {honest}," in warning for warning in found] == [True] * bool(honest)
