@@ -206,7 +206,7 @@ def test_the_analytic_centre_which_ignores_the_time_limit_is_off():
 @pytest.mark.parametrize("price", [1e-300, 1e-30])
 def test_a_reserve_beside_energy_prices_of_next_to_nothing_earns_its_own_price(price):
     request = {
-        "storage": {"capacity_mwh": 2, "power_mw": 1, "initial_energy_mwh": 2},
+        "storage": {"capacity_mwh": 2, "power_mw": 1, "initial_energy_mwh": 2, "max_cycles_total": 0.5},
         "market": {"price": [price, -price] * 4},
         "reserves": [{"preset": "ercot_rrs", "price_per_mw_hour": 3}],
     }

@@ -145,8 +145,9 @@ class Problem:
             prices += list(self.reserves.price)
         # Some thousands of each tell the size as well as all of them do.
         sizes = np.abs(np.concatenate([each[:: len(each) // 2048 | 1] for each in prices]))
-        sizes = sizes[sizes > 0] if sizes.any() else np.abs(np.concatenate(prices))
-        sizes = sizes[sizes > 0]
+        sizes = sizes if sizes.any() else np.abs(np.concatenate(prices))
+        # What vanishes in a sum with the largest is as good as 0.
+        sizes = sizes[sizes > 1e-16 * sizes.max()]
         middle = (len(sizes) - 1) // 2
         return float(np.partition(sizes, middle)[middle]) if len(sizes) else 1.0
 
