@@ -93,12 +93,6 @@ def get_values(connection: Connection, owner: int, series_id: str) -> PriceSerie
     raise Missing("series", series_id)
 
 
-def get_prices(connection: Connection, owner: int, series_id: str) -> PriceSeries:
-    if isinstance(found := get_values(connection, owner, series_id), PriceSeries):
-        return found
-    raise Missing("price series", series_id)
-
-
 def load_series(
     connection: Connection, owner: int, ids: Iterable[str], deleted_too: bool = False
 ) -> dict[str, PriceSeries | PowerSeries]:

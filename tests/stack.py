@@ -24,7 +24,7 @@ from ess_dispatch.cli.launch.embedded_broker import server_command
 from ess_dispatch.cli.launch.supervisor import die_with_parent, own_command
 from ess_dispatch.config.settings import Settings
 from ess_dispatch.models.database import Database
-from ess_dispatch.models.schema import migrate
+from ess_dispatch.models.database.schema import migrate
 
 # With these set, stacks use a database and a queue of their own on those servers.
 POSTGRES_URL = os.environ.get("ESS_TEST_POSTGRES_URL")

@@ -27,7 +27,7 @@ _SECONDS = {"s": 1, "m": 60, "h": 3600, "d": 86_400, "w": 604_800}
 @app.command()
 def migrate(data_dir: DataDir = None, as_json: Json = False) -> None:
     """Make the database's schema, or bring it up to this version's."""
-    from ess_dispatch.models import schema
+    from ess_dispatch.models.database import schema
 
     with _database(data_dir, may_be_new=True) as database:
         revision = schema.migrate(database)
@@ -49,8 +49,7 @@ def copy_database(
 
     from ess_dispatch.cli.launch.startup import check_file_exists, own_data_dir
     from ess_dispatch.config.settings import load_settings
-    from ess_dispatch.models import copying
-    from ess_dispatch.models.database import Database
+    from ess_dispatch.models.database import Database, copying
 
     here = load_settings(data_dir=data_dir)
     try:
@@ -104,7 +103,8 @@ def create(
     as_json: Json = False,
 ) -> None:
     """Make a key and print it, once. From the first key on, every request needs one."""
-    from ess_dispatch.models import keys, schema
+    from ess_dispatch.models import keys
+    from ess_dispatch.models.database import schema
 
     if not (0 < len(owner) <= 64 and owner.isprintable() and owner == owner.strip()):
         raise invalid("owner", "must be 1 to 64 printable characters, with no space at either end")

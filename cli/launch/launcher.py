@@ -19,7 +19,7 @@ from ess_dispatch.config.logs import configure_logging
 from ess_dispatch.config.processes import loading
 from ess_dispatch.config.settings import PREFIX, Settings
 from ess_dispatch.models.database import Database
-from ess_dispatch.models.schema import migrate
+from ess_dispatch.models.database.schema import migrate
 
 _TICK_S = 0.05
 # Beyond a job's grace: the time to hand it back and exit.

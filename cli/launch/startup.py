@@ -15,7 +15,7 @@ from ess_dispatch.config.settings import PREFIX, Settings
 from ess_dispatch.errors import DispatchError
 from ess_dispatch.models import keys
 from ess_dispatch.models.database import Database, default_file
-from ess_dispatch.models.schema import check_schema
+from ess_dispatch.models.database.schema import check_schema
 
 
 class CannotStart(DispatchError):

@@ -1,4 +1,4 @@
-"""The example and the tables of docs/price-files.md agree with the reader."""
+"""The example and the tables of docs/files.md agree with the reader."""
 
 import re
 
@@ -11,7 +11,7 @@ from ess_dispatch.schema.reading import ReadOptions
 from tests.reader.synthetic import hourly, kilowatts, read, refusal
 from tests.shared_data import ROOT
 
-MANUAL = (ROOT / "docs" / "price-files.md").read_text(encoding="utf-8")
+MANUAL = (ROOT / "docs" / "files.md").read_text(encoding="utf-8")
 
 
 def table(heading):

@@ -8,7 +8,8 @@ from sqlalchemy.exc import IntegrityError
 
 from ess_dispatch import solve
 from ess_dispatch.config.settings import Settings
-from ess_dispatch.models import batches, database, health, history, lifecycle, removal, submissions
+from ess_dispatch.models import batches, health, history, lifecycle, removal, submissions
+from ess_dispatch.models.database import connections
 from ess_dispatch.models.errors import DatabaseUnavailable, Missing, QueueFull, WrongState
 from ess_dispatch.worker.sweeper import Sweeper
 from tests.samples import small
@@ -34,9 +35,9 @@ def deployment(tmp_path_factory):
 def other(deployment, monkeypatch):
     """Another process's view of a database in which each two members take a transaction."""
     for name, value in {"_ROWS_A_STEP": 2, "_BURST_S": 0, "_PAUSE_S": 0}.items():
-        monkeypatch.setattr(database, name, value)
+        monkeypatch.setattr(connections, name, value)
     monkeypatch.setattr(removal, "_JOBS_A_STEP", 2)
-    monkeypatch.setattr(database, "_try_to_lock", lambda _: True)  # one thread plays both processes
+    monkeypatch.setattr(connections, "_try_to_lock", lambda _: True)  # one thread plays both processes
     for table in ("jobs", "batches"):
         deployment.sql(f"DELETE FROM {table}")
     return Store(deployment.database())

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from sqlalchemy import Connection, func, inspect, select
 
 from ess_dispatch import __version__
-from ess_dispatch.models.database import Database, is_sqlite
+from ess_dispatch.models.database.connections import Database, is_sqlite
 from ess_dispatch.models.errors import SchemaMismatch
 from ess_dispatch.models.health import SCHEMA
 from ess_dispatch.models.tables import REVISION, Base

@@ -53,7 +53,7 @@ def database_url(settings: Settings) -> URL:
     url = make_url(settings.database_url.get_secret_value())
     if url.drivername == "sqlite":
         return url
-    from ess_dispatch.models import postgres  # SQLite does without psycopg, which is slow to import
+    from ess_dispatch.models.database import postgres  # SQLite does without psycopg, which is slow to import
 
     return url.set(drivername="postgresql+psycopg", query={**postgres.URL_OPTIONS, **url.query})
 
@@ -84,7 +84,7 @@ class Database:
             event.listen(self.engine, "connect", _set_up_sqlite)
             self._read, self._snapshot, self._write = "BEGIN", "BEGIN", "BEGIN IMMEDIATE"
         else:
-            from ess_dispatch.models import postgres
+            from ess_dispatch.models.database import postgres
 
             self._read, self._snapshot, self._write = postgres.BEGIN, postgres.BEGIN_SNAPSHOT, postgres.BEGIN
             event.listen(self.engine, "do_connect", postgres.connect)

@@ -12,9 +12,9 @@ from sqlalchemy import update
 
 from ess_dispatch import solve
 from ess_dispatch.models import health, jobs, keys, lifecycle, removal
+from ess_dispatch.models.database.schema import alembic_config, migrate
 from ess_dispatch.models.lifecycle import ClaimLost
 from ess_dispatch.models.packing import PackedStage, pack_stage
-from ess_dispatch.models.schema import alembic_config, migrate
 from ess_dispatch.models.tables import REVISION, Base, JobRow
 from tests.samples import small
 from tests.stack import Stack

@@ -10,8 +10,8 @@ from sqlalchemy import Connection, Table, delete, func, insert, select
 
 from ess_dispatch.config.settings import Settings
 from ess_dispatch.errors import DispatchError
-from ess_dispatch.models import schema
-from ess_dispatch.models.database import Database, default_file, is_sqlite
+from ess_dispatch.models.database import schema
+from ess_dispatch.models.database.connections import Database, default_file, is_sqlite
 from ess_dispatch.models.tables import Base, OwnerRow
 
 Progress = Callable[[int, int], None]

@@ -9,8 +9,7 @@ import pytest
 from sqlalchemy.exc import OperationalError
 
 from ess_dispatch.config.settings import Settings
-from ess_dispatch.models import postgres
-from ess_dispatch.models.database import Database
+from ess_dispatch.models.database import Database, postgres
 from ess_dispatch.worker.queue import Broker
 from tests.samples import small
 from tests.servers import Postgres, needs_servers, postgres_program, start_redis

@@ -5,7 +5,6 @@ import socket
 import sqlite3
 from contextlib import closing
 from datetime import UTC, datetime
-from pathlib import Path
 
 import psycopg
 import pytest
@@ -14,14 +13,16 @@ from sqlalchemy.exc import IntegrityError
 from ess_dispatch import InvalidInput
 from ess_dispatch.api.app import create_app
 from ess_dispatch.config.settings import Settings
-from ess_dispatch.models import copying, jobs, keys, lifecycle, removal, series, submissions
+from ess_dispatch.models import jobs, keys, lifecycle, removal, series, submissions
+from ess_dispatch.models.database import copying
 from ess_dispatch.models.errors import DatabaseUnavailable
 from ess_dispatch.models.tables import REVISION
 from tests.samples import small
+from tests.shared_data import ROOT
 from tests.stack import Stack
 from tests.store import OWNER, Store, assert_tallies_are_true
 
-RELEASED = Path(__file__).parents[1] / "released" / "342e740"
+RELEASED = ROOT / "tests" / "released" / "342e740"
 # Another Celery application's, which every part here must ignore.
 FOREIGN = {
     "CELERY_BROKER_URL": "redis+socket:///no/broker",
