@@ -2,7 +2,7 @@
 
 import re
 from functools import cache
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 from pydantic import BaseModel, ConfigDict, ModelWrapValidatorHandler, ValidationError, model_validator
 from pydantic_core import to_jsonable_python
@@ -39,6 +39,9 @@ class Section(BaseModel):
         serialize_by_alias=True,
         json_schema_extra=spelling.admit_kilo,
     )
+
+    # Options that `as_spelt` leaves out while they are off, so that a release which lacks them can read the request.
+    _unsaid_if_off: ClassVar[tuple[str, ...]] = ()
 
     # For each field that is spelt with k: the value held, and the user's own. Where a section has one such field,
     # those left out count as spelt so too.
@@ -119,7 +122,7 @@ class Section(BaseModel):
         """The section as JSON, with its defaults filled in, in the user's spelling and with the user's own numbers."""
         document, kilo, filled = {}, self._kilo or {}, self.with_defaults()
         for name, field in type(self).model_fields.items():
-            if (value := getattr(filled, name)) is None:
+            if (value := getattr(filled, name)) is None or (name in self._unsaid_if_off and not value):
                 continue
             if name not in kilo:
                 document[field.alias or name] = _as_json(value)

@@ -23,6 +23,18 @@ def test_a_design_that_fails_is_a_row_and_a_plain_run_has_no_other_sections_figu
     assert (rows["status"], rows["error_code"]) == (["failed", "succeeded"], ["infeasible", None])
 
 
+def test_a_trading_backtests_columns_stand_where_the_release_had_them():
+    released = (
+        "job_id,status,name,backtest.window_hours,objective,profit,lower_bound,gap,optimal,relaxed_objective,"
+        "relaxation_gap,relaxation_exact,engine,periods,negative_kappa_periods,revenue,charging_cost,fees,wear_cost,"
+        "final_energy_value,charged_mwh,discharged_mwh,cycles,average_buy_price,average_sell_price,profit_per_mw,"
+        "profit_per_mwh,extra_daily_cycle_value,extra_total_cycle_value,currency,backtest.windows,"
+        "backtest.settled_profit,backtest.perfect_foresight_profit,backtest.perfect_foresight_optimal,"
+        "backtest.captured_share,backtest.windows_optimal,error_code,error_message"
+    )
+    assert ",".join(sweep(small(), {"backtest.window_hours": [2]}).columns) == released
+
+
 @pytest.mark.parametrize(
     ("vary", "field", "words"),
     [

@@ -39,6 +39,8 @@ class Backtest(Section):
         0.0, description="What a window counts for energy left at its end, or `auto`, from its own prices."
     )
 
+    _unsaid_if_off = ("known_hours", "pace_cycles", "end_value_per_mwh")
+
     @model_validator(mode="after")
     def _lies_within_the_window(self) -> Self:
         for name in ("commit_hours", "known_hours"):

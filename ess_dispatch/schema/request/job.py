@@ -31,6 +31,8 @@ class JobRequest(Section):
     investment: Investment | None = None
     solver: Solver = Solver()
 
+    _unsaid_if_off = ("reserves",)
+
     @classmethod
     def _prepared(cls, data: dict[str, Any]) -> dict[str, Any]:
         return with_index_times(data)
@@ -51,9 +53,6 @@ class JobRequest(Section):
     def series_ids(self) -> dict[str, str]:
         """The stored series that the request names, by field path as the user spelt it."""
         return {self.spelt(place.path): name for place in per_period_values(self) if (name := place.series_id)}
-
-    def as_spelt(self) -> dict[str, Any]:
-        return {name: value for name, value in super().as_spelt().items() if name != "reserves" or value}
 
 
 def per_period_values(request: JobRequest | Mapping[str, Any]) -> list[Place]:

@@ -84,6 +84,13 @@ def test_the_stored_request_has_its_defaults_and_can_be_submitted_again(service)
     assert (again.result.objective, client.request(again)) == (first.result.objective, stored)
 
 
+def test_a_stored_backtest_names_no_option_that_is_off_so_that_the_released_library_can_solve_it(service):
+    client = service.client()
+    stored = client.request(client.submit(small(backtest={"window_hours": 2})))
+    assert "reserves" not in stored
+    assert stored["backtest"] == {"window_hours": 2, "commit_hours": 2}
+
+
 def test_an_impossible_request_is_a_failed_job_that_reads_as_200(service):
     client, http = service.client(), service.http()
     job = client.wait(client.submit(impossible()), check=False)
