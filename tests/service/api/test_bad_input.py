@@ -31,6 +31,8 @@ BODIES = [
     (json.dumps(small() | {"\ud800": 1}), "", ""),
     ('{"storage": {"capacity_mwh": 1,', "body", "line 1"),
     ('{"name": "a", "name": "b"}', "body", "twice"),
+    ('{"Größe": 1, "Größe": 2}', "body", '"Größe" twice'),
+    (changed("storage", capacity_mwh="Größe"), "storage.capacity_mwh", 'not "Größe"'),
     ("[" * 100_000, "body", "nested"),
     ("[]", "body", "object"),
     ("", "body", "not valid JSON"),

@@ -2,15 +2,18 @@
 
 import sqlite3
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 from datetime import UTC, datetime, timedelta
 
 import pytest
 from alembic.autogenerate import compare_metadata
 from alembic.runtime.migration import MigrationContext
 from alembic.script import ScriptDirectory
-from sqlalchemy import update
+from sqlalchemy import event, update
 
 from ess_dispatch import solve
+from ess_dispatch.api.app import create_app
+from ess_dispatch.config.settings import Settings
 from ess_dispatch.models import health, jobs, keys, lifecycle, removal
 from ess_dispatch.models.database.schema import alembic_config, migrate
 from ess_dispatch.models.lifecycle import ClaimLost
@@ -48,6 +51,24 @@ def test_owners_take_turns_at_a_slot(store, stack):
         for _ in range(count):
             store.add(owner)
     assert [store.claim().owner for _ in range(7)] == [1, 2, 3, 1, 2, 1, 1]
+
+
+@pytest.mark.one_database
+def test_the_metrics_cost_no_more_with_many_jobs_than_with_few(tmp_path):
+    """The cost is the instructions that SQLite runs."""
+    with Stack(tmp_path, None, None, broker_url="redis+socket:///no/broker") as stack:
+        stack.migrate()
+        store, app = Store(stack.database()), create_app(Settings(database_url=None, **stack.settings))
+        database, steps, costs = stack.enter_context(closing(app.extensions["ess_dispatch"].database)), [], []
+        event.listen(database.engine, "checkout", lambda raw, *_: raw.set_progress_handler(lambda: steps.append(1), 1))
+        for size in (2, 500):
+            store.cancel_batch(store.add_batch(size))
+            store.add_batch(size)
+            steps.clear()
+            metrics = app.test_client().get("/metrics").text
+            costs.append(len(steps))
+    assert "ess_dispatch_queue_depth 502" in metrics
+    assert 0 < costs[1] < 2 * costs[0]
 
 
 def test_several_may_migrate_at_once(stack):
