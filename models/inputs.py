@@ -9,9 +9,7 @@ from sqlalchemy import Connection, Row, select
 from ess_dispatch.horizon.values import Horizon
 from ess_dispatch.models.packing import series_named
 from ess_dispatch.models.tables import RequestRow, SeriesRow
-from ess_dispatch.schema.request import JobRequest, is_price, per_period_values
-
-_POWERS = ("power_mw", "max_charge_mw", "max_discharge_mw")
+from ess_dispatch.schema.request import POWER_LIMITS, JobRequest, is_price, per_period_values
 
 
 def inputs_of(request: JobRequest, horizon: Horizon, series: Sequence[str]) -> dict[str, Any]:
@@ -51,7 +49,7 @@ def shown_inputs(connection: Connection, owner: int, stored: Mapping[str, Any]) 
 def _from_request(request: dict[str, Any], series: Mapping[str, Row[*tuple[Any, ...]]]) -> dict[str, Any]:
     """For a job of schema 0001, which stored no inputs. What only a packed list could tell is null."""
     storage, market = request.get("storage", {}), request.get("market", {})
-    limits = [storage.get(name, storage.get(_POWERS[0])) for name in _POWERS[1:]]
+    limits = [storage.get(name, storage.get(POWER_LIMITS[0])) for name in POWER_LIMITS[1:]]
     powers = [max(each) if isinstance(each, list) else each for each in limits]
     prices = next((place.value for place in per_period_values(request) if is_price(place)), None)
     start, end = market.get("start"), None

@@ -14,12 +14,11 @@ from multiprocessing.connection import Connection
 
 import psutil
 
+from ess_dispatch.config.cores import ONE_THREAD
 from ess_dispatch.config.settings import MB
 from ess_dispatch.models.packing import StoredRequest
 from ess_dispatch.worker.messages import Lost, Message, Order
 
-# One core a job. Idle maths threads would only take time from the other slots.
-_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS"), "1")
 # Any system's socket takes this much without a reader.
 _SMALL_BYTES = 4096
 
@@ -89,7 +88,7 @@ class SolverProcess:
                 [sys.executable, "-P", "-m", "ess_dispatch.worker.solver_main", str(theirs.fileno())],
                 stdin=subprocess.PIPE,
                 pass_fds=[theirs.fileno()],
-                env=os.environ | _ONE_THREAD,
+                env=os.environ | ONE_THREAD,
                 process_group=0,
             )
         self._link = Connection(ours.detach())

@@ -18,8 +18,9 @@ from ess_dispatch.errors import JobFailed, invalid
 from ess_dispatch.horizon.curves import Series
 from ess_dispatch.schema.paths import with_value
 from ess_dispatch.schema.request import per_period_values
+from ess_dispatch.sweeps.best import best_design
 from ess_dispatch.sweeps.members import DURATION, BatchRequest
-from ess_dispatch.sweeps.sizing import best_design, size_sweep
+from ess_dispatch.sweeps.sizing import size_sweep
 from ess_dispatch.table import Table
 
 app = typer.Typer()

@@ -10,7 +10,7 @@ from ess_dispatch.cli.show.figures import format_of, say_table
 from ess_dispatch.cli.terminal import say, warn
 from ess_dispatch.errors import invalid
 from ess_dispatch.schema.spelling import is_kilo
-from ess_dispatch.sweeps.sizing import FIGURES, BestDesign, best_design, figures_in
+from ess_dispatch.sweeps.best import FIGURES, BestDesign, best_design, figures_in
 from ess_dispatch.table import Table
 
 # Gives the warnings of the design in a row of the results.

@@ -6,7 +6,8 @@ import numpy as np
 
 from ess_dispatch.arrays import Floats, Ints
 from ess_dispatch.charts.panels import Panel
-from ess_dispatch.horizon.calendar import DAY_US, HOUR_US, daily_instants, days, month_numbers, to_wall
+from ess_dispatch.clock import DAY_US, HOUR_US
+from ess_dispatch.horizon.calendar import daily_instants, days, month_numbers, to_wall
 from ess_dispatch.horizon.values import Horizon
 from ess_dispatch.series import Timeline
 from ess_dispatch.table import Table

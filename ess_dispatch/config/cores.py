@@ -6,6 +6,9 @@ from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path, PurePosixPath
 
+# The environment of a process that solves. Idle maths threads would only take time from the others.
+ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS"), "1")
+
 
 def usable_cores(root: Path = Path("/")) -> int:
     """The least of the cores in this process's affinity and its cgroups' quotas, rounded up."""

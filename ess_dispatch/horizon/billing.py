@@ -3,9 +3,9 @@
 import numpy as np
 
 from ess_dispatch.arrays import Ints
-from ess_dispatch.clock import MINUTE_US
+from ess_dispatch.clock import DAY_US, HOUR_US, MINUTE_US
 from ess_dispatch.errors import invalid
-from ess_dispatch.horizon.calendar import DAY_US, HOUR_US, numbered, recounted, to_wall, wall_clock
+from ess_dispatch.horizon.calendar import numbered, recounted, to_wall, wall_clock
 from ess_dispatch.schema.fields import minute_of_day
 from ess_dispatch.schema.request import Reserve
 from ess_dispatch.series import Timeline

@@ -7,12 +7,8 @@ from functools import lru_cache
 import numpy as np
 
 from ess_dispatch.arrays import Ints
-from ess_dispatch.clock import MINUTE_US, from_micros, to_micros, zone
+from ess_dispatch.clock import DAY_US, SECOND_US, from_micros, to_micros, zone
 from ess_dispatch.series import Timeline
-
-HOUR_US = 60 * MINUTE_US
-DAY_US = 24 * HOUR_US
-_SECOND_US = MINUTE_US // 60
 
 
 def wall_clock(timeline: Timeline) -> Ints:
@@ -47,16 +43,16 @@ def _changes_in(timezone: str, year: int) -> list[tuple[int, int]]:
     clock = zone(timezone)
 
     def offset(second: int) -> int:
-        moment = from_micros(second * _SECOND_US).astimezone(clock)
+        moment = from_micros(second * SECOND_US).astimezone(clock)
         return (moment.utcoffset() or timedelta()) // timedelta(microseconds=1)
 
-    first, stop = (to_micros(datetime(each, 1, 1, tzinfo=UTC)) // _SECOND_US for each in (year, year + 1))
-    changes = [(first * _SECOND_US, offset(first))]
+    first, stop = (to_micros(datetime(each, 1, 1, tzinfo=UTC)) // SECOND_US for each in (year, year + 1))
+    changes = [(first * SECOND_US, offset(first))]
     # No zone changes its clocks twice in three days.
     for low in range(first, stop, stride := 3 * 86_400):
         if offset(high := min(low + stride, stop)) != changes[-1][1]:
             change = low + bisect_left(range(low, high), True, key=lambda second: offset(second) != changes[-1][1])
-            changes.append((change * _SECOND_US, offset(change)))
+            changes.append((change * SECOND_US, offset(change)))
     return changes
 
 

@@ -6,9 +6,9 @@ from datetime import date
 import numpy as np
 
 from ess_dispatch.arrays import Floats, Ints
-from ess_dispatch.clock import MINUTE_US, from_micros, iso
+from ess_dispatch.clock import DAY_US, MINUTE_US, from_micros, iso
 from ess_dispatch.errors import invalid
-from ess_dispatch.horizon.calendar import DAY_US, daily_instants, from_wall, month_numbers, recounted, to_wall, weekdays
+from ess_dispatch.horizon.calendar import daily_instants, from_wall, month_numbers, recounted, to_wall, weekdays
 from ess_dispatch.schema.per_period import WEEKDAYS, Timetable
 from ess_dispatch.series import PowerSeries, PriceSeries, Timeline
 

@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ess_dispatch.arrays import Bools, Floats, Ints
-from ess_dispatch.horizon.calendar import DAY_US, from_wall, to_wall
+from ess_dispatch.clock import DAY_US
+from ess_dispatch.horizon.calendar import from_wall, to_wall
 from ess_dispatch.horizon.values import Horizon
 from ess_dispatch.horizon.windows import windows
 from ess_dispatch.schema.request import Backtest

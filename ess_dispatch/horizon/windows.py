@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ess_dispatch.arrays import Ints
-from ess_dispatch.clock import MINUTE_US
-from ess_dispatch.horizon.calendar import DAY_US, to_wall
+from ess_dispatch.clock import DAY_US, MINUTE_US
+from ess_dispatch.horizon.calendar import to_wall
 from ess_dispatch.horizon.values import Horizon
 from ess_dispatch.schema.request import ROUNDING, Backtest
 from ess_dispatch.series import Timeline

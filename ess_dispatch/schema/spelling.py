@@ -34,6 +34,18 @@ def to_kilo(name: str) -> Callable[[Any], float]:
     return lambda number: float(f"{number * factor:.15g}")
 
 
+def mega_spelling(name: str) -> str:
+    """`power_mw` for `power_kw`. Any other name stays as it is."""
+    return (other_spelling(name) or name) if is_kilo(name) else name
+
+
+def number_in_mega(name: str, value: Any) -> float | None:
+    """An unchecked field's value in MW or MWh, if it is one number that could be a size."""
+    if type(value) not in (int, float) or not 0 <= value <= 1e12:
+        return None
+    return float(to_mega(name)(value) if is_kilo(name) else value)
+
+
 def with_unit(name: str, value: float, digits: int = 6) -> str:
     """A value in mega units, in the unit of the field spelt `name`: `13.5 kWh`, `90 per MWh`."""
     text = f"{(to_kilo(name)(value) if is_kilo(name) else value) + 0.0:.{digits}g}"

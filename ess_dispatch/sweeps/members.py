@@ -12,14 +12,13 @@ from pydantic import BaseModel, ConfigDict, Field, WithJsonSchema, model_validat
 from ess_dispatch.errors import FieldError, InvalidInput, invalid
 from ess_dispatch.schema.fields import Name
 from ess_dispatch.schema.paths import field_paths, is_field_path, with_value
-from ess_dispatch.schema.request import JobRequest
+from ess_dispatch.schema.request import POWER_LIMITS, JobRequest
 from ess_dispatch.schema.section import Steps, steps_of
-from ess_dispatch.schema.spelling import is_kilo, other_spelling
+from ess_dispatch.schema.spelling import is_kilo, mega_spelling, other_spelling
 from ess_dispatch.schema.validation import shown, unknown_name
 
 # No field of a request: in a sweep, it sets the capacity to this many hours of the largest power limit.
 DURATION = "storage.duration_hours"
-POWER_LIMITS = ("power_mw", "max_charge_mw", "max_discharge_mw")
 _MOST_SWEPT = 200
 _LONGEST_LIST_SHOWN = 12
 
@@ -114,7 +113,7 @@ def _first_entry(match: re.Match[str]) -> str:
 def _field(path: str) -> Steps:
     """The field that a path sets, however it is spelt."""
     steps = steps_of("storage.capacity_mwh" if path == DURATION else path)
-    return tuple((other_spelling(step) or step) if isinstance(step, str) and is_kilo(step) else step for step in steps)
+    return tuple(mega_spelling(step) if isinstance(step, str) else step for step in steps)
 
 
 def _is_long(value: Any) -> bool:

@@ -15,6 +15,7 @@ from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from typing import IO, Any, NamedTuple
 
+from ess_dispatch.config.cores import ONE_THREAD
 from ess_dispatch.errors import JobFailed
 from ess_dispatch.horizon.curves import Series
 from ess_dispatch.horizon.resolve import Resolver
@@ -26,7 +27,6 @@ log = logging.getLogger(__name__)
 _ALONE_S = 0.3
 # A helper takes this much work at a time, so that it seldom waits for a caller who is busy solving.
 _SHARE_S, _LARGEST_SHARE = 0.2, 100
-_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS"), "1")
 
 
 class Outcome(NamedTuple):
@@ -97,7 +97,7 @@ class _Work:
         with self._lock:
             if self.ended.is_set() or self._taken == len(self._requests):
                 return None
-            environment = os.environ | _ONE_THREAD | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
+            environment = os.environ | ONE_THREAD | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
             # In a session of its own, Ctrl-C reaches only the caller, who ends it.
             self._helpers.append(
                 subprocess.Popen(

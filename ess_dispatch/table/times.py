@@ -7,10 +7,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ess_dispatch.arrays import Ints
-from ess_dispatch.clock import MINUTE_US, from_micros, zone, zone_name
+from ess_dispatch.clock import DAY_US, from_micros, zone, zone_name
 
 MARKET = "market"
-DAY_US = 24 * 60 * MINUTE_US
 
 
 def table_zone(text: str) -> str:

@@ -10,15 +10,14 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ess_dispatch.clock import MINUTE_US
+from ess_dispatch.clock import DAY_US, MINUTE_US, SERIAL_OF_EPOCH
 from ess_dispatch.errors import invalid
 from ess_dispatch.table.about import About
-from ess_dispatch.table.times import DAY_US, is_local, wall_clock
+from ess_dispatch.table.times import is_local, wall_clock
 
 MOST_ROWS = 1_048_575  # under the header
 _LONGEST_TEXT = 32_767  # in UTF-16 units, of which an emoji takes two
 _CUT = " … (cut at Excel's limit for a cell)"
-_DAYS_BEFORE_1970 = 25_569
 _ROWS_AT_ONCE = 4096
 
 
@@ -89,7 +88,7 @@ def _excel_columns(arrow: pa.Table) -> Iterator[tuple[str, Any]]:
             yield name, column
             continue
         wall, offsets = wall_clock(column)
-        days = pc.add(pc.divide(wall.cast(pa.float64(), safe=False), float(DAY_US)), _DAYS_BEFORE_1970)
+        days = pc.add(pc.divide(wall.cast(pa.float64(), safe=False), float(DAY_US)), SERIAL_OF_EPOCH)
         yield name, pc.if_else(pc.less(days, 61), pc.subtract(days, 1), days)  # Excel counts a 29 February 1900
         if is_local(column):
             yield f"{name}_utc_offset_hours", pa.array(offsets / (60 * MINUTE_US), mask=np.asarray(column.is_null()))

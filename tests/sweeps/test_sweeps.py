@@ -8,8 +8,9 @@ import pytest
 import ess_dispatch
 from ess_dispatch import InvalidInput, Table, sweep
 from ess_dispatch.horizon.resolve import Resolver, stored_form
+from ess_dispatch.sweeps.best import best_design
 from ess_dispatch.sweeps.members import DURATION, BatchRequest
-from ess_dispatch.sweeps.sizing import best_design, size_sweep
+from ess_dispatch.sweeps.sizing import size_sweep
 from tests.samples import small
 
 HOUSE = {"market": {"buy_price": [100, 100, 400, 400], "sell_price": 0}, "site": {"load_kw": [1, 1, 4, 10]}}

@@ -8,7 +8,7 @@ import pyarrow as pa
 from ess_dispatch.api.web.batch.chart import Axis, markets_of
 from ess_dispatch.api.web.batch.measures import Measure
 from ess_dispatch.api.web.labels import SIZES
-from ess_dispatch.sweeps.sizing import FIGURES, BestDesign, best_design
+from ess_dispatch.sweeps.best import FIGURES, BestDesign, best_design
 from ess_dispatch.table import Table
 
 

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from ess_dispatch.arrays import Bools, Floats
+from ess_dispatch.clock import DAY_US, HOUR_US
 from ess_dispatch.errors import invalid
 from ess_dispatch.horizon.billing import billing_periods
-from ess_dispatch.horizon.calendar import DAY_US, HOUR_US, month_numbers, to_wall, wall_clock
+from ess_dispatch.horizon.calendar import month_numbers, to_wall, wall_clock
 from ess_dispatch.horizon.checking import PeriodLimit
 from ess_dispatch.horizon.curves import Curve, changes, instants_at, timetable_curve
 from ess_dispatch.horizon.tariffs.record import FIELD, MOST_PERIODS, Tariff

@@ -3,11 +3,11 @@
 import numpy as np
 
 from ess_dispatch.arrays import Bools, Ints
+from ess_dispatch.clock import DAY_US, HOUR_US
 from ess_dispatch.errors import InvalidInput, invalid
 from ess_dispatch.reader.tables.frame import Places
 from ess_dispatch.reader.times.wall_clock import WallTimes
 from ess_dispatch.reader.times.zones import MARKET_ZONES, changes, local_text
-from ess_dispatch.reader.words.spelling import DAY_US, HOUR_US
 
 
 def to_instants(times: WallTimes, clock: str, ends: bool, places: Places, warnings: list[str]) -> tuple[Ints, Bools]:

@@ -6,12 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ess_dispatch.arrays import Bools, Floats, Ints
-from ess_dispatch.clock import MINUTE_US
+from ess_dispatch.clock import DAY_US, HOUR_US, MINUTE_US
 from ess_dispatch.errors import invalid
 from ess_dispatch.reader.tables.frame import Places
 from ess_dispatch.reader.times.steps import minutes
 from ess_dispatch.reader.times.zones import local_text
-from ess_dispatch.reader.words.spelling import DAY_US, HOUR_US
 from ess_dispatch.schema.reading import SeriesKind
 
 MOST_CHOICES = 200

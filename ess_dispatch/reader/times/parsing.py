@@ -14,7 +14,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ess_dispatch.arrays import Bools, Ints
-from ess_dispatch.clock import MINUTE_US
+from ess_dispatch.clock import DAY_US, MINUTE_US, SECOND_US, SERIAL_OF_EPOCH
 from ess_dispatch.errors import InvalidInput, invalid
 from ess_dispatch.reader.formats.sheet import Cells
 from ess_dispatch.reader.tables.frame import Column, Places, as_mask, distinct
@@ -22,16 +22,15 @@ from ess_dispatch.reader.words.cells import Kind
 from ess_dispatch.reader.words.spelling import (
     COMPACT,
     DATE_THEN_CLOCK,
-    DAY_US,
     RANGE_MARK,
     RESPELT,
-    SECOND_US,
     Clock,
     Day,
     parse_clock,
     parse_clock_range,
     parse_day,
 )
+from ess_dispatch.schema.fields import FIRST_YEAR, LAST_YEAR
 from ess_dispatch.schema.validation import shown
 
 Order = Literal["dmy", "mdy"]
@@ -39,9 +38,7 @@ Order = Literal["dmy", "mdy"]
 NO_OFFSET = np.iinfo(np.int64).min
 _ORDERS: tuple[Order, Order] = ("dmy", "mdy")
 _MOST_SPELLINGS = 200_000
-_FIRST_YEAR, _LAST_YEAR = 1900, 2199
 _EPOCH_DAY = date(1970, 1, 1).toordinal()
-_SERIAL_OF_EPOCH = 25_569
 
 
 @dataclass(frozen=True)
@@ -157,7 +154,7 @@ class StampReader:
         self._check(as_mask(pc.match_substring_regex(cells, r"^\d{1,19}(\.\d*)?([eE]\+?\d\d?)?$")), column)
         values = np.asarray(cells.cast(pa.float64()))
         if serial:
-            seconds = (values - _SERIAL_OF_EPOCH) * 86_400
+            seconds = (values - SERIAL_OF_EPOCH) * 86_400
         else:
             seconds = values / next(
                 1000**power for power in (3, 2, 1, 0) if np.median(values) > 2e8 * 1000**power or not power
@@ -223,8 +220,6 @@ def _day_number(day: Day, order: Order) -> float:
     """Days since 1970, or NaN for a date that does not exist."""
     month, number = (day.day, day.month) if day.either_way and order == "dmy" else (day.month, day.day)
     try:
-        return (
-            date(day.year, month, number).toordinal() - _EPOCH_DAY if _FIRST_YEAR <= day.year <= _LAST_YEAR else np.nan
-        )
+        return date(day.year, month, number).toordinal() - _EPOCH_DAY if FIRST_YEAR <= day.year < LAST_YEAR else np.nan
     except ValueError:
         return np.nan

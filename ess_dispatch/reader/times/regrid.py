@@ -5,11 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from ess_dispatch.arrays import Ints
-from ess_dispatch.clock import MINUTE_US
+from ess_dispatch.clock import MINUTE_US, SECOND_US
 from ess_dispatch.errors import invalid
 from ess_dispatch.reader.times.joining import Periods, check_count
 from ess_dispatch.reader.times.steps import minutes
-from ess_dispatch.reader.words.spelling import SECOND_US
 
 _GRIDS = np.array([15, 30, 60]) * MINUTE_US
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ess_dispatch.arrays import Bools, Floats, Ints
-from ess_dispatch.clock import MINUTE_US, zone_name
+from ess_dispatch.clock import DAY_US, HOUR_US, MINUTE_US, zone_name
 from ess_dispatch.errors import invalid
 from ess_dispatch.reader.publishers.layout import Layout, matching
 from ess_dispatch.reader.tables.frame import Frame
@@ -25,7 +25,6 @@ from ess_dispatch.reader.times.typical import standard_offset, with_leap_day
 from ess_dispatch.reader.times.undated import stated_hours, undated
 from ess_dispatch.reader.times.wall_clock import Side, WallTimes, read_wall_times
 from ess_dispatch.reader.times.zones import changes, fixed_zone, local_text, zone_in, zone_with_offsets
-from ess_dispatch.reader.words.spelling import DAY_US, HOUR_US
 from ess_dispatch.schema.reading import ReadOptions, SeriesKind
 from ess_dispatch.schema.validation import shown
 

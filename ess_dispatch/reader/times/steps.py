@@ -3,11 +3,10 @@
 import numpy as np
 
 from ess_dispatch.arrays import Floats, Ints
-from ess_dispatch.clock import MINUTE_US
+from ess_dispatch.clock import DAY_US, HOUR_US, MINUTE_US, SECOND_US
 from ess_dispatch.errors import invalid
 from ess_dispatch.reader.tables.frame import Places
 from ess_dispatch.reader.times.zones import changes
-from ess_dispatch.reader.words.spelling import DAY_US, HOUR_US, SECOND_US
 
 _MARKET_STEPS = np.array([1, 5, 10, 15, 30, 60]) * MINUTE_US
 # Fewer equal gaps than this, in the middle of a file, are more likely missing rows than a new step.

@@ -6,10 +6,9 @@ from datetime import UTC, datetime
 
 import numpy as np
 
-from ess_dispatch.clock import MINUTE_US, to_micros
+from ess_dispatch.clock import DAY_US, MINUTE_US, to_micros
 from ess_dispatch.reader.times.joining import Periods
 from ess_dispatch.reader.times.zones import changes
-from ess_dispatch.reader.words.spelling import DAY_US
 
 
 def standard_offset(zone: str, year: int) -> int:

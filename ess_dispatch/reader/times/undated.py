@@ -5,7 +5,7 @@ from datetime import datetime
 import numpy as np
 
 from ess_dispatch.arrays import Floats, Ints
-from ess_dispatch.clock import MINUTE_US, to_micros, to_utc
+from ess_dispatch.clock import DAY_US, HOUR_US, MINUTE_US, to_micros, to_utc
 from ess_dispatch.errors import InvalidInput, invalid
 from ess_dispatch.reader.tables.frame import Column, Frame
 from ess_dispatch.reader.tables.numbers import read_numbers
@@ -16,7 +16,6 @@ from ess_dispatch.reader.times.steps import unrounded
 from ess_dispatch.reader.times.typical import midnight, step_of_a_year, with_leap_day
 from ess_dispatch.reader.times.zones import fixed_zone
 from ess_dispatch.reader.words.cells import Kind
-from ess_dispatch.reader.words.spelling import DAY_US, HOUR_US
 from ess_dispatch.schema.reading import ReadOptions, SeriesKind
 from ess_dispatch.schema.validation import shown
 

@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow.compute as pc
 
 from ess_dispatch.arrays import Bools, Floats
-from ess_dispatch.clock import MINUTE_US
+from ess_dispatch.clock import HOUR_US, MINUTE_US
 from ess_dispatch.errors import invalid
 from ess_dispatch.reader.publishers.layout import Layout, matching
 from ess_dispatch.reader.tables.frame import Column, Frame, as_mask
@@ -22,7 +22,6 @@ from ess_dispatch.reader.values.power_unit import settle_power_unit
 from ess_dispatch.reader.values.selection import Pick, select
 from ess_dispatch.reader.values.sums import added
 from ess_dispatch.reader.words.power import names_a_counter, power_units
-from ess_dispatch.reader.words.spelling import HOUR_US
 from ess_dispatch.reader.words.units import BLOCK, find_unit
 from ess_dispatch.schema.reading import Reading, ReadOptions, SeriesKind
 from ess_dispatch.schema.validation import shown

@@ -5,9 +5,7 @@ import unicodedata
 from collections.abc import Iterable
 from typing import NamedTuple
 
-SECOND_US = 1_000_000
-HOUR_US = 3600 * SECOND_US
-DAY_US = 24 * HOUR_US
+from ess_dispatch.clock import DAY_US, HOUR_US, SECOND_US
 
 # How months begin in English, German, French, Spanish, Italian, Portuguese, Dutch and the Nordic languages.
 _MONTH_STARTS = (

@@ -8,12 +8,13 @@ from ess_dispatch.schema.request.market import DEFAULT_STEP_MINUTES, PRICE_FIELD
 from ess_dispatch.schema.request.reserves import PRESETS, Reserve
 from ess_dispatch.schema.request.site import PeakCharge, Site
 from ess_dispatch.schema.request.solver import Solver
-from ess_dispatch.schema.request.storage import DEFAULT_ROUND_TRIP, EnergyRange, FinalEnergy, Storage
+from ess_dispatch.schema.request.storage import DEFAULT_ROUND_TRIP, POWER_LIMITS, EnergyRange, FinalEnergy, Storage
 
 __all__ = [
     "DEFAULT_ROUND_TRIP",
     "DEFAULT_STEP_MINUTES",
     "NAMED_FORECASTS",
+    "POWER_LIMITS",
     "PRESETS",
     "PRICE_FIELDS",
     "PRICE_FORMS",

@@ -10,6 +10,8 @@ from ess_dispatch.schema.per_period import Energies, Powers
 from ess_dispatch.schema.section import Section
 
 DEFAULT_ROUND_TRIP = 0.9
+# The limit on both directions, and then the two that override it.
+POWER_LIMITS = ("power_mw", "max_charge_mw", "max_discharge_mw")
 
 
 class EnergyRange(Section):

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from ess_dispatch.horizon.calendar import DAY_US, to_wall
+from ess_dispatch.clock import DAY_US
+from ess_dispatch.horizon.calendar import to_wall
 from ess_dispatch.investment import investment_result
 from ess_dispatch.schema.request import JobRequest
 from ess_dispatch.schema.result import InvestmentResult

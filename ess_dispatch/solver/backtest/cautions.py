@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ess_dispatch.horizon.calendar import HOUR_US
+from ess_dispatch.clock import HOUR_US
 from ess_dispatch.horizon.values import Horizon
 from ess_dispatch.horizon.windows import Window
 from ess_dispatch.schema.request import ROUNDING, Backtest

@@ -13,7 +13,7 @@ from ess_dispatch.models.database import connections
 from ess_dispatch.models.errors import DatabaseUnavailable, Missing, QueueFull, WrongState
 from ess_dispatch.worker.sweeper import Sweeper
 from tests.samples import small
-from tests.stack import Stack, eventually
+from tests.stack import eventually
 from tests.store import OWNER, Store, assert_tallies_are_true
 
 SIZE = 7
@@ -22,13 +22,6 @@ ROWS = "SELECT (SELECT count(*) FROM jobs), (SELECT count(*) FROM batches)"
 
 class Killed(BaseException):
     """As with a kill, nothing tidies up."""
-
-
-@pytest.fixture(scope="module")
-def deployment(tmp_path_factory):
-    with Stack(tmp_path_factory.mktemp("large")) as stack:
-        stack.migrate()
-        yield stack
 
 
 @pytest.fixture

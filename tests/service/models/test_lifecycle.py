@@ -7,7 +7,6 @@ import pytest
 from ess_dispatch.models import batches, health, jobs, lifecycle, removal
 from ess_dispatch.models.packing import PackedStage
 from ess_dispatch.schema.result import Stage
-from tests.stack import Stack
 from tests.store import OWNER, Store, assert_tallies_are_true
 
 STAGE = PackedStage(
@@ -16,13 +15,6 @@ STAGE = PackedStage(
     {"period": [1], "kappa": [-1.0], "z_mw": [1.0], "z_max_mw": [1.0]},
     datetime.now(UTC),
 )
-
-
-@pytest.fixture(scope="module")
-def deployment(tmp_path_factory):
-    with Stack(tmp_path_factory.mktemp("lifecycle")) as stack:
-        stack.migrate()
-        yield stack
 
 
 @pytest.fixture
