@@ -1,4 +1,4 @@
-"""The equations of docs/model.md and docs/reserves.md, as they stand."""
+"""The equations of docs/model.md, as they stand."""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,4 @@
-"""The example and the tables of docs/files.md agree with the reader."""
+"""The example and the tables of docs/files.md and docs/layouts.md agree with the reader."""
 
 import re
 
@@ -11,11 +11,11 @@ from ess_dispatch.schema.reading import ReadOptions
 from tests.reader.synthetic import hourly, kilowatts, read, refusal
 from tests.shared_data import ROOT
 
-MANUAL = (ROOT / "docs" / "files.md").read_text(encoding="utf-8")
+MANUAL, LISTED = ((ROOT / "docs" / page).read_text(encoding="utf-8") for page in ("files.md", "layouts.md"))
 
 
-def table(heading):
-    section = MANUAL.split(f"\n## {heading}\n")[1].split("\n## ")[0]
+def table(heading, page=MANUAL):
+    section = page.split(f"\n## {heading}\n")[1].split("\n## ")[0]
     rows = [line.split("|")[1:-1] for line in section.splitlines() if line.startswith("|")][2:]
     assert rows
     return [[cell.strip(" `") for cell in row] for row in rows]
@@ -30,7 +30,8 @@ def test_the_example_runs(tmp_path, monkeypatch):
 
 
 def test_every_layout_is_listed_with_its_zone_and_unit():
-    assert [row[:3] for row in table("Layouts")] == [[each.name, each.zone or "", each.unit] for each in LAYOUTS]
+    rows = table("Prices", LISTED) + table("Power", LISTED)
+    assert [row[:3] for row in rows] == [[each.name, each.zone or "", each.unit] for each in LAYOUTS]
 
 
 def test_every_option_is_listed():

@@ -46,7 +46,7 @@ def test_the_shell_examples_run_and_print_what_is_shown(service, tmp_path, page)
         assert re.sub(r" +\d\.\d{3}$", "", line) in printed  # but for the seconds
 
 
-@pytest.mark.parametrize("page", ["tutorial", "python"])
+@pytest.mark.parametrize("page", ["tutorial", "python", "investment"])
 @pytest.mark.one_database
 def test_the_python_examples_run(service, tmp_path, page):
     script = "\n".join(blocks(page, "python"))

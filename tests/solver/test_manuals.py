@@ -1,4 +1,4 @@
-"""docs/model.md and docs/method.md stay in step with the code."""
+"""docs/model.md, docs/method.md and docs/result.md stay in step with the code."""
 
 import re
 
@@ -19,18 +19,19 @@ from ess_dispatch.schema.result import (
 from ess_dispatch.solver.answer.diagnostics import CASES
 from tests.shared_data import ROOT
 
-MODEL, METHOD = ((ROOT / "docs" / page).read_text(encoding="utf-8") for page in ("model.md", "method.md"))
+PAGES = ("model", "method", "result", "backtests")
+MODEL, METHOD, RESULT, BACKTESTS = ((ROOT / "docs" / f"{page}.md").read_text(encoding="utf-8") for page in PAGES)
 
 
-def rows(heading, until):
-    """The other cells of each table row between two headings, by each name in its first cell."""
-    text = MODEL.partition(f"# {heading}\n")[2].partition(f"# {until}\n")[0]
+def rows(heading):
+    """The other cells of each table row under a heading, by each name in its first cell."""
+    text = RESULT.partition(f"# {heading}\n")[2].partition("\n#")[0]
     table = [line[2:-2].split(" | ") for line in text.splitlines() if line.startswith("| `")]
     return {name: cells for cells in table for name in re.findall("`(.+?)`", cells[0])}
 
 
 def test_every_field_of_the_result_is_explained():
-    documented = rows("The result", "The site")
+    documented = rows("The result")
     parts = {"backtest": BacktestResult, "investment": InvestmentResult}
     inner = (f"{part}.{name}" for part, model in parts.items() for name in model.model_fields)
     assert set(documented) == {*Result.model_fields, *inner}
@@ -39,7 +40,7 @@ def test_every_field_of_the_result_is_explained():
 
 
 def test_every_field_of_a_sites_result_is_explained():
-    documented = rows("The site", "The schedule")
+    documented = rows("The site")
     assert set(documented) == set(SiteResult.model_fields)
     for name, entry in (("peaks", Peak), ("bills", Bill), ("monthly_storage_value", MonthValue)):
         assert set(entry.model_fields) <= set(re.findall("`(.+?)`", documented[name][1]))
@@ -49,8 +50,8 @@ def test_every_column_and_case_is_explained():
     reserve = {"name": "x", "direction": "up", "price_per_mw_hour": 1, "backing_hours": 1}
     solution = solve(paper_request() | {"site": {"load_mw": 1}, "reserves": [reserve], "backtest": {"window_hours": 9}})
     columns = [name.replace("_x_", "_<name>_") for name in solution.schedule.columns]
-    assert list(rows("The schedule", "A stage's diagnostics")) == columns
-    assert list(rows("A stage's diagnostics", "Requests that cannot be met")) == solution.diagnostics().columns
+    assert list(rows("The schedule")) == columns
+    assert list(rows("A stage's diagnostics")) == solution.diagnostics().columns
     assert tuple(re.findall(r"\| (cycling .+) \|", METHOD)) == CASES
 
 
@@ -62,8 +63,7 @@ def test_the_example_runs_and_what_it_asserts_holds(page):
     assert names["solution"].optimal
 
 
-@pytest.mark.parametrize("page", ["backtests", "investment"])
-def test_the_examples_of_a_topics_page_run(page):
-    script = "".join(re.findall("```python\n(.+?)```", (ROOT / f"docs/{page}.md").read_text("utf-8"), re.DOTALL))
-    assert "assert" in script
-    exec(script, {})
+def test_the_example_of_a_backtest_runs():
+    (example,) = re.findall("```python\n(.+?)```", BACKTESTS, re.DOTALL)
+    assert "assert" in example
+    exec(example, {})
