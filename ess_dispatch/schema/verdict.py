@@ -65,7 +65,7 @@ class Headline:
     currency: str | None
 
     def __str__(self) -> str:
-        return f"{self.title} {_in_currency(self.amount, self.currency)}"
+        return f"{self.title} {in_currency(self.amount, self.currency)}"
 
 
 def headline(result: Result) -> Headline:
@@ -77,7 +77,7 @@ def headline(result: Result) -> Headline:
     return Headline("Site's cost" if result.profit < 0 else "Site's profit", abs(result.profit), result.currency)
 
 
-def _in_currency(amount: float, currency: str | None) -> str:
+def in_currency(amount: float, currency: str | None) -> str:
     return f"{plain_money(amount)} {currency}" if currency else plain_money(amount)
 
 
@@ -87,16 +87,20 @@ def sentences(result: Result) -> list[str]:
     return [sentence for say in each if (sentence := say(result))]
 
 
+def payback_in_words(years: float | None, life: str = "its life") -> str:
+    if years is None:
+        return f"does not pay back within {life}"
+    return f"pays back in {years:.1f} years" if years else "has nothing to pay back"
+
+
 def investment_verdict(result: Result) -> str | None:
     if not (found := result.investment):
         return None
-    cost = f"The battery costs {_in_currency(found.capital_cost, result.currency)}"
+    cost = f"The battery costs {in_currency(found.capital_cost, result.currency)}"
     if found.yearly_value is None or found.npv is None:
         return f"{cost}; the site cannot do without it, so there is no saving to hold against that."
     life = count_of(found.years, "year")
-    payback = f"does not pay back within {life}"
-    if found.payback_years is not None:
-        payback = f"pays back in {found.payback_years:.1f} years" if found.payback_years else "has nothing to pay back"
+    payback = payback_in_words(found.payback_years, life)
     irr = "" if found.irr is None else f", and its IRR is {found.irr:,.1%}"
     return (
         f"{cost}, {'saves' if result.site else 'earns'} {plain_money(found.yearly_value)} a year and {payback}. "

@@ -8,7 +8,7 @@ import numpy as np
 
 from ess_dispatch.errors import invalid
 from ess_dispatch.schema.spelling import mega_spelling, number_in_mega
-from ess_dispatch.schema.verdict import plain_money, units_for
+from ess_dispatch.schema.verdict import in_currency, payback_in_words, units_for
 from ess_dispatch.sweeps.members import DURATION
 from ess_dispatch.table import Table
 
@@ -74,9 +74,8 @@ def _label(axis: str) -> str:
 
 def _sentence(best: Mapping[str, Any], design: Mapping[str, Any], figure: str) -> str:
     value, name = best[figure], _design_in_words(best, design)
-    amount = f"{value:.1%}" if figure == "irr" else " ".join(filter(None, (plain_money(value), best.get("currency"))))
-    payback = best.get("payback_years")
-    pays = "does not pay back within its life" if payback is None else f"pays back in {payback:.1f} years"
+    amount = f"{value:.1%}" if figure == "irr" else in_currency(value, best.get("currency"))
+    pays = payback_in_words(best.get("payback_years"))
     if figure == "payback_years":
         return f"The design that pays back soonest is {name}: it {pays}."
     if figure == "npv" and value < 0:

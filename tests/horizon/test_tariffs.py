@@ -54,6 +54,14 @@ def test_bills_equal_pysams_and_the_terms_give_the_same_charges(name):
             assert (found["energy"], found["demand"]) == pytest.approx((bill["energy"], bill["demand"]))
 
 
+def test_each_months_use_picks_the_tier_of_the_terms():
+    record = TIERED | {"flatdemandstructure": [[{"rate": 10, "max": 50}, {"rate": 20}]]}
+    terms = tariff_to_request(record, monthly_kwh=[500] * 11 + [2000], monthly_peak_kw=100)
+    horizon = laid(market=TWO_MONTHS | terms.market, site={"load_kw": [1, 1]} | terms.site)
+    assert horizon.buy_price.tolist() == [250, 100]
+    assert [charge["price_per_mw"] for charge in terms.site["peak_charges"]] == [20_000]
+
+
 def test_the_optimiser_gets_each_months_marginal_tier_and_the_bill_follows_tiers_and_ratchet():
     record = TIERED | {"lookbackPercent": 0.5, "lookbackRange": 11}
     horizon = laid(market=TWO_MONTHS | {"tariff": record}, site={"load_kw": [2000, 100]})

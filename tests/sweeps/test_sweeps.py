@@ -92,6 +92,11 @@ def test_the_best_design_says_when_it_lies_on_the_edge():
     assert best_design(table, list(axes), "irr") is None
 
 
+def test_a_free_design_has_nothing_to_pay_back_as_a_single_run_says():
+    best = best_design(Table({DURATION: [2], "npv": [3.0], "payback_years": [0.0]}), [DURATION])
+    assert best.sentence.endswith("and it has nothing to pay back.")
+
+
 SCRIPT = """
 import time
 import ess_dispatch
