@@ -17,7 +17,7 @@ _PERSONAL = re.compile(
 _NOT_PERSONAL = re.compile(r"\b(entity|type|read(ing)?|value|channel|register|unit)\b|stand")
 _LABELLED = re.compile(r"(for )?(name|address|account|customer|location)\b", re.I)
 _TOKEN = re.compile(r"[A-Za-z0-9]+(?:-[A-Za-z0-9]+)*")
-_ISO_DAY = re.compile(r"(?<!\d)20\d\d-(0\d|1[0-2])-[0-3]\d(?!\d)")
+_ISO_DATE = re.compile(r"(?<!\d)20\d\d-(0\d|1[0-2])(-[0-3]\d(?!\d)|(?!-?\d))")
 # So many digits in one word are an account, a meter or a serial number.
 _LEAST_DIGITS = 6
 
@@ -80,4 +80,4 @@ def _repeats(column: Column) -> bool:
 
 
 def _is_long_number(token: str) -> bool:
-    return sum(map(str.isdigit, _ISO_DAY.sub("", token))) >= _LEAST_DIGITS and kind_of(token) is not Kind.DATE
+    return sum(map(str.isdigit, _ISO_DATE.sub("", token))) >= _LEAST_DIGITS and kind_of(token) is not Kind.DATE

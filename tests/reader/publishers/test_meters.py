@@ -9,6 +9,7 @@ import pytest
 
 from ess_dispatch.errors import InvalidInput
 from ess_dispatch.reader.publishers.meters import METERS
+from ess_dispatch.reader.tables.private import Aliases
 from tests.reader.synthetic import green_button_feed, hourly, kilowatts, lines, periods, read, refusal, utc, zipped
 
 PACIFIC, PARIS = "America/Los_Angeles", "Europe/Paris"
@@ -204,6 +205,10 @@ def test_a_name_or_number_may_select_a_series_but_is_not_kept(text, wanted):
     assert result.series.power_mw.tolist() == [0.001, 0.001]
     assert not [detail for detail in (NAME, NUMBER, "88001234") if detail in f"{result.reading}{result.warnings}"]
     assert kilowatts(text, select=result.reading.selected) == [1, 1]
+
+
+def test_a_month_in_a_name_is_no_account_number():
+    assert Aliases().masked("house_2011-07_2012-06_2012-06-1234.csv") == "house_2011-07_2012-06_#1.csv"
 
 
 def test_a_fault_in_the_reader_is_logged_without_the_files_text(monkeypatch, caplog):
