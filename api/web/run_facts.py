@@ -13,7 +13,7 @@ from ess_dispatch.api.web.wording import amount, number
 from ess_dispatch.charts.panels import per_energy, price_units
 from ess_dispatch.schema.resources import Series
 from ess_dispatch.schema.result import Result
-from ess_dispatch.schema.verdict import Units, headline, units_for
+from ess_dispatch.schema.verdict import Units, headline, off_the_bill, units_for
 
 
 @dataclass(frozen=True)
@@ -63,13 +63,15 @@ def headline_sign(result: Result) -> int:
 
 
 def site_totals(result: Result) -> list[Figure]:
-    """The whole site's bill without the battery and with it, or its cost where there are no times to bill by."""
+    """The whole site's money without the battery and with it. It is called a bill only where all of it is on one."""
     if not (site := result.site) or site.baseline_cost is None:
         return []
     before, after, title = site.baseline_cost, result.objective, "Cost"
     if site.bills:
         before, after = (sum(getattr(bill, name) for bill in site.bills) for name in ("baseline_total", "total"))
-        title = "Bill"
+        before -= site.baseline_premium or 0.0
+        after -= site.premium + sum(_battery_alone(result).values())
+        title = "Net cost" if off_the_bill(result) else "Bill"
     sign, title = (1, title) if before >= 0 else (-1, "Income")
     totals = {f"{title} without the battery": before, f"{title} with it": after}
     return [Figure(label, sign * cost, part_of=max(abs(before), abs(after))) for label, cost in totals.items()]
@@ -122,8 +124,9 @@ def figures(result: Result, units: Units) -> list[Figure]:
         share(f"Profit per {units.energy_unit} of capacity", result.profit_per_mwh),
         Figure("Charged", result.charged_mwh * units.factor, units.energy_unit, _energy_decimals(result, units)),
         Figure("Discharged", result.discharged_mwh * units.factor, units.energy_unit, _energy_decimals(result, units)),
-        price("Average buy price", result.average_buy_price),
-        price("Average sell price", result.average_sell_price),
+        # A site's prices are those at its meter, not what the battery's energy cost.
+        price(f"Average {'import' if result.site else 'buy'} price", result.average_buy_price),
+        price(f"Average {'export' if result.site else 'sell'} price", result.average_sell_price),
         Figure("Cycles", result.cycles, decimals=1),
         Figure("Windows planned", result.backtest.windows if result.backtest else None, decimals=0),
         Figure("Value of one more cycle a day", result.extra_daily_cycle_value, "at the margin"),

@@ -11,6 +11,7 @@ _LEADS = {"site": "load", "investment": "investment.cost_per_mwh", "market.timez
 _LEADS |= {"market.start": "start", "market.step_minutes": "step_minutes"}
 _SERIES = re.compile(r"(?:site|market)\.(load|generation|price)(?:_[mk]w)?(\.\w+)?")
 _ANY_YEAR = '{"series": …, "any_year": true}'
+_NO_PRICES = "prices are required: give a price file, a --tariff, or --buy-price-per-kwh and --sell-price-per-kwh"
 
 
 def in_flags(error: InvalidInput, names: Mapping[str, str], given: Collection[str]) -> InvalidInput:
@@ -27,6 +28,8 @@ def _fault(fault: FieldError, names: Mapping[str, str], given: Collection[str]) 
     if fault.message.startswith("is required") and any(map(is_kilo, given)) and not is_kilo(field):
         field = other_spelling(field) or field
     message = with_read_flags(fault.message, {key: name for key, name in names.items() if "." not in key})
+    if message.startswith("prices are required"):
+        return FieldError("", _NO_PRICES)
     key = _key_of(field, names, given)
     if (series := _SERIES.fullmatch(field)) and (flag := names.get(f"{series[1]}.any_year")):
         message = message.replace(_ANY_YEAR, flag)

@@ -73,7 +73,8 @@ def _of_series(name: str, panel: str) -> Iterator[Flag]:
         yield Flag(f"--{name}", name, panel, text, "FILE", "several", "usual")
         for option in READ_OPTIONS:
             text = f"As {_flag_name(option)}, for --{name}."
-            yield Flag(_flag_name(f"{name}_{option}"), f"{name}.{option}", "Reading load and generation", text)
+            flag = Flag(_flag_name(f"{name}_{option}"), f"{name}.{option}", "Reading load and generation", text)
+            yield replace(flag, shown="usual") if option == "select" else flag
     yield Flag(f"--{name}-scale", f"{name}.scale", panel, f"Multiply the {name} by this.")
     text = f"Match the {name} by month, day and time, whatever its year."
     yield Flag(f"--{name}-any-year", f"{name}.any_year", panel, text, takes="nothing")
@@ -82,7 +83,7 @@ def _of_series(name: str, panel: str) -> Iterator[Flag]:
 def _of_prices() -> Iterator[Flag]:
     for name in ("price", "buy_price", "sell_price"):
         text = f"{Market.model_fields[name].description} Per MWh; for kWh, {_flag_name(name + PER_KWH)}."
-        yield Flag(_flag_name(name), f"market.{name}", "Market", text)
+        yield Flag(_flag_name(name), f"market.{name}", "Market", text, shown="all" if name == "price" else "usual")
         yield Flag(_flag_name(name + PER_KWH), f"market.{name}{PER_KWH}", "Market", text, shown="never")
 
 

@@ -39,7 +39,7 @@ def say_result(result: Result, power_mw: float | None) -> None:
     say()
     say_rows([*_money_rows(result), *_energy_rows(result, units)], "lrl")
     if result.site:
-        say_months(result.site)
+        say_months(result)
         say_peaks(result.site, units)
     _say_reserves(result, units)
     _say_stages(result)

@@ -3,7 +3,7 @@
 from ess_dispatch.cli.show.figures import amounts
 from ess_dispatch.cli.terminal import say, say_rows
 from ess_dispatch.schema.result import Bill, Result, SiteResult
-from ess_dispatch.schema.verdict import Units, plain_money
+from ess_dispatch.schema.verdict import Units, off_the_bill, plain_money
 
 _MOST_PEAKS = 60
 _BILL_PARTS = ("energy", "demand", "fixed", "minimum")
@@ -39,13 +39,13 @@ def meter_rows(site: SiteResult, units: Units) -> list[tuple[str, str, str]]:
     return rows + [
         (title, f"{after:.1%}", "" if before is None else f"({before:.1%} with no battery)")
         for title, (after, before) in shares.items()
-        if after is not None and site.self_consumption is not None
+        if after is not None and site.self_consumption is not None and (after or before)
     ]
 
 
-def say_months(site: SiteResult) -> None:
+def say_months(result: Result) -> None:
     """The battery's value, the bills before and after, and what each of their parts saves."""
-    if not (bills := site.bills):
+    if not (site := result.site) or not (bills := site.bills):
         return
     values = {each.month: each.storage_value for each in site.monthly_storage_value or ()}
     columns: dict[str, list[float]] = {"bill": [bill.total for bill in bills]}
@@ -65,6 +65,10 @@ def say_months(site: SiteResult) -> None:
     largest = [max(abs(each) for column in columns.values() for each in column)]
     cells = ([name, *(plain_money(each, largest) for each in column)] for name, column in columns.items())
     say_rows(zip(["Month", *months], *cells, strict=True), "l" + "r" * len(columns))
+    if values and (note := off_the_bill(result)):
+        say(f"  {note}")
+    if any(bill.total < 0 for bill in bills):
+        say("  A bill below zero is paid to the site.")
 
 
 def _saving(bill: Bill, part: str) -> float:

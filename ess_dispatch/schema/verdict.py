@@ -93,6 +93,18 @@ def payback_in_words(years: float | None, life: str = "its life") -> str:
     return f"pays back in {years:.1f} years" if years else "has nothing to pay back"
 
 
+def off_the_bill(result: Result) -> str | None:
+    """Why a site's bills fall by another amount than the battery's value."""
+    amounts = {
+        "reserves": result.reserve_revenue,
+        "wear": result.wear_cost,
+        "the premium": result.site and (result.site.premium or result.site.baseline_premium),
+        "energy left at the end": result.final_energy_value,
+    }
+    names = [name for name, amount in amounts.items() if abs(amount or 0) > 1e-9]
+    return f"In the battery's value, but on no bill: {', '.join(names)}." if names else None
+
+
 def investment_verdict(result: Result) -> str | None:
     if not (found := result.investment):
         return None
@@ -102,8 +114,9 @@ def investment_verdict(result: Result) -> str | None:
     life = count_of(found.years, "year")
     payback = payback_in_words(found.payback_years, life)
     irr = "" if found.irr is None else f", and its IRR is {found.irr:,.1%}"
+    gains = "saves" if result.site and (result.site.baseline_cost or 0) > 0 else "earns"
     return (
-        f"{cost}, {'saves' if result.site else 'earns'} {plain_money(found.yearly_value)} a year and {payback}. "
+        f"{cost}, {gains} {plain_money(found.yearly_value)} a year and {payback}. "
         f"Over {life} at {100 * found.discount_rate:.3g}% its NPV is {plain_money(found.npv)}{irr}."
     )
 

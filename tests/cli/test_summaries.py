@@ -30,6 +30,7 @@ def test_a_site_leads_with_the_batterys_value_and_shows_bills_and_peaks_in_kw(cl
     ]
     assert "Month battery's value bill before bill after saved on energy saved on demand" in said
     assert "2025-01 40.12 100.52 60.36 0.16 40.00" in said
+    assert "In the battery's value, but on no bill: wear." in said
     assert "Demand charge 2025-01 10 kW 6 kW 100.00 60.00" in said
     assert said[-1].startswith("The battery costs 400.00, saves")
     assert "warning: " in printed.err

@@ -23,7 +23,7 @@ def assumptions(asked: JobRequest, horizon: Horizon, result: Result, units: Unit
     start = horizon.storage.initial_energy
     ends = f"It starts {_holding(start, storage, units)} and {_end_rule(storage, units)}."
     lines = {
-        "Foresight": _foresight(asked, result),
+        "Foresight": _foresight(asked, horizon.site, result),
         "Battery": f"{100 * _round_trip(storage):.4g}% round trip, {wear}, {_cycle_limits(storage)}.",
         "Start and end": ends + (f" What is left counts at {price(credit)}." if credit else ""),
         "Site": _site_rules(horizon.site, units) if horizon.site else "",
@@ -31,9 +31,11 @@ def assumptions(asked: JobRequest, horizon: Horizon, result: Result, units: Unit
     return {topic: text for topic, text in lines.items() if text}
 
 
-def _foresight(asked: JobRequest, result: Result) -> str:
+def _foresight(asked: JobRequest, site: SiteValues | None, result: Result) -> str:
     if not (backtest := asked.backtest):
-        return f"{'Prices, load and generation' if result.site else 'Prices'} are all known in advance."
+        flows = {"load": site.load, "generation": site.generation} if site else {}
+        *first, last = ["Prices", *(name for name, power in flows.items() if power.any())]
+        return f"{' and '.join(filter(None, (', '.join(first), last)))} are all known in advance."
     window, kept = backtest.window_hours, backtest.commit_hours or backtest.window_hours
     rolling = f"A window is {window:g} h" + (f", of which {kept:g} h are kept." if kept < window else ".")
     return " ".join(filter(None, (what_plans_knew(result), rolling)))

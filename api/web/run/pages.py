@@ -23,7 +23,7 @@ from ess_dispatch.models.packing import series_named
 from ess_dispatch.schema.request import JobRequest
 from ess_dispatch.schema.resources import Job
 from ess_dispatch.schema.result import Result, StageName
-from ess_dispatch.schema.verdict import Units, investment_verdict, reserve_ceiling, units_for
+from ess_dispatch.schema.verdict import Units, investment_verdict, off_the_bill, reserve_ceiling, units_for
 from ess_dispatch.solver.answer.accounts import largest_power
 
 pages = Blueprint("runs", __name__)
@@ -109,6 +109,7 @@ def _of_the_result(job_id: str, result: Result, asked: JobRequest, horizon: Hori
         "site_totals": run_facts.site_totals(result),
         "assumptions": assumptions(asked, horizon, result, units),
         "pays": investment_verdict(result),
+        "off_the_bill": off_the_bill(result),
         "ceiling": reserve_ceiling(result),
         "figures": run_facts.figures(result, units),
         "rhythm": has_rhythm(horizon.timeline),

@@ -131,8 +131,29 @@ def test_a_stored_power_series_is_drawn_in_kilowatts_if_it_is_small(service):
 def test_a_site_sets_its_whole_bill_beside_its_saving_and_reserves_stand_beside_energy(service, runs):
     http, bills = service.http(), runs["tariff"].result.site.bills
     shown = amounts_in(part_of(http.get(runs["tariff"].links["page"]), "site-totals"))
-    assert shown == pytest.approx([sum(b.baseline_total for b in bills), sum(b.total for b in bills)], abs=0.5)
+    after = sum(b.total for b in bills) + runs["tariff"].result.wear_cost
+    assert shown == pytest.approx([sum(b.baseline_total for b in bills), after], abs=0.5)
     result = runs["reserves"].result
     totals = words_of(http.get(runs["reserves"].links["page"])).partition("In all")[2].partition("Held")[0]
     expected = [result.reserve_revenue, result.profit - result.reserve_revenue, result.profit]
     assert amounts_in(totals)[2:] == pytest.approx(expected, abs=0.5)
+
+
+@pytest.mark.parametrize(
+    ("site", "title", "gains"), [("load_mw", "Net cost", "saves"), ("generation_mw", "Income", "earns")]
+)
+def test_a_sites_totals_differ_by_the_batterys_value_with_what_is_on_no_bill(service, site, title, gains):
+    request = {
+        "storage": {"power_mw": 1, "capacity_mwh": 2, "wear_cost_per_mwh": 1},
+        "market": {"price": [10, 50, 10, 50], "start": "2025-01-01T00:00Z"},
+        "site": {site: 2},
+        "reserves": [{"preset": "ercot_regup", "price_per_mw_hour": 7}],
+        "investment": {"cost_per_mwh": 1000},
+    }
+    job = finished(service, request)
+    page = service.http().get(job.links["page"])
+    before, after = amounts_in(totals := part_of(page, "site-totals"))
+    assert abs(before - after) == pytest.approx(job.result.site.storage_value, abs=0.01)
+    assert f"{title} with it" in totals
+    for words in ("on no bill: reserves, wear.", f"Prices and {site.removesuffix('_mw')} are all", f", {gains} "):
+        assert words in words_of(page)
