@@ -3,6 +3,7 @@
 The page labels the axis on the market's clock from the offsets sent along.
 """
 
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -30,9 +31,12 @@ class View(Query):
         return read_query(cls)
 
 
-def series_reply(series: PriceSeries | PowerSeries) -> Response:
+def series_reply(series: PriceSeries | PowerSeries, reserve: bool = False) -> Response:
     """The chart of a stored series of either kind, for the view that the request asks for."""
-    return timeline_reply(View.asked(), series.timeline, [series_panel(series)])
+    panel = series_panel(series)
+    if reserve:
+        panel = replace(panel, unit=panel.unit.replace("Wh", "W and hour"))
+    return timeline_reply(View.asked(), series.timeline, [panel])
 
 
 def timeline_reply(

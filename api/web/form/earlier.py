@@ -148,7 +148,7 @@ class Earlier:
             elif field.kind == "time":
                 self.texts[control] = local_text(value, self.request["market"]["timezone"])
             elif field.kind == "number" and not isinstance(value, int | float):
-                self.kept[control] = self._in_brief(value)
+                self.texts[control], self.kept[control] = KEPT, self._in_brief(value)
             else:
                 self.texts[control] = write_value(value)
 

@@ -154,8 +154,8 @@ class Filled:
 
     def _untouched(self, field: FormField, control: str) -> bool:
         """Such a field keeps its exact value and its spelling. A time follows the time zone, so it is read again."""
-        if not (text := self._text(control)):
-            return control in self.earlier.kept
+        if not (text := self._text(control)) or control in self.earlier.kept:
+            return text == KEPT
         same_unit = self.kilo == self.earlier.kilo or not field.kilo_factor
         return same_unit and field.kind != "time" and text == self.earlier.texts.get(control, "").strip()
 

@@ -9,7 +9,7 @@ from ess_dispatch.errors import invalid
 from ess_dispatch.schema.per_period import WEEKDAYS
 
 _DAYS = {"weekdays": list(WEEKDAYS[:5]), "weekend": list(WEEKDAYS[5:])}
-_TIME = re.compile(r"([0-9]{1,2})(?:[:.]([0-9]{2}))?")
+_TIME = re.compile(r"([0-9]{1,2})(?:[:.]([0-9]{2}))?(?: ?([ap])\.?m\.?)?")
 _MONTHS = re.compile(r"(0?[1-9]|1[0-2])(?:-(0?[1-9]|1[0-2]))?")
 
 
@@ -37,10 +37,11 @@ def write_hours(rule: Mapping[str, Any]) -> dict[str, str] | None:
 
 
 def _time(name: str, text: str) -> str:
-    found = _TIME.fullmatch(text)
-    if not found or int(found[2] or 0) > 59 or (int(found[1]), int(found[2] or 0)) > (24, 0):
-        raise invalid(name, "must be a time on the 24-hour clock, such as 7 or 23:30")
-    return f"{found[1]:0>2}:{found[2] or '00'}"
+    if found := _TIME.fullmatch(text.lower()):
+        hour, minute, half = int(found[1]), int(found[2] or 0), found[3]
+        if minute < 60 and (1 <= hour <= 12 if half else (hour, minute) <= (24, 0)):
+            return f"{hour % 12 + 12 * (half == 'p') if half else hour:02}:{minute:02}"
+    raise invalid(name, "must be a time of day, such as 7, 23:30 or 9 pm")
 
 
 def _months(text: str) -> list[int]:

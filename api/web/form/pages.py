@@ -24,7 +24,7 @@ from ess_dispatch.examples import paper_request, synthetic_prices
 from ess_dispatch.models import history, series
 from ess_dispatch.models.errors import QueueFull
 from ess_dispatch.schema.reading import ReadOptions, SeriesKind
-from ess_dispatch.schema.request.reserves import PRESETS
+from ess_dispatch.schema.request.reserves import PRESETS, REPORTED
 from ess_dispatch.schema.resources import Series
 from ess_dispatch.sweeps.members import BatchRequest
 from ess_dispatch.table import series_table, to_csv
@@ -84,10 +84,11 @@ def _page(again: str, form: Filled, errors: dict[str, list[str]], ways: Sequence
         again=again,
         errors=errors,
         ways_out=ways,
-        in_use={*errors, *form.earlier.kept, *(control for control, text in form.texts.items() if text)},
+        in_use={*errors, *(control for control, text in form.texts.items() if text)},
         offered=offered,
         first_texts={} if again else FIRST_TEXTS,
         presets=PRESETS,
+        reported=REPORTED,
         has_runs=has_runs,
         once=secrets.token_hex(16),
         largest_upload=service().settings.max_body_bytes,

@@ -40,10 +40,11 @@ def show_series(series_id: str) -> str:
 
 
 @pages.get("/prices/<series_id>/chart")
-def series_chart(series_id: str) -> Response:
+@pages.get("/prices/<series_id>/reserve-chart", defaults={"reserve": True})
+def series_chart(series_id: str, reserve: bool = False) -> Response:
     with service().database.read() as connection:
         values = series.get_values(connection, owner(), series_id)
-    return series_reply(values)
+    return series_reply(values, reserve)
 
 
 def _reading(kind: SeriesKind, stored: Series | None, given: dict[str, str], errors: list[FieldError]) -> str:

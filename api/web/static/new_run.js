@@ -67,7 +67,10 @@ runWeek(form);
 zones.append(...Intl.supportedValuesOf("timeZone").map((name) => new Option(name)));
 another.querySelector("button").addEventListener("click", setAside);
 document.querySelectorAll("[data-types]").forEach((button) => button.addEventListener("click", () => typeFor(button)));
-form.addEventListener("input", showButtons);
+form.addEventListener("input", () => {
+  showPresets(form);
+  showButtons();
+});
 form.addEventListener("change", () => {
   showPresets(form);
   remember();

@@ -3,6 +3,7 @@
 // `onAdd` hears of each new row before it takes the focus.
 export function runRows(form, onAdd) {
   form.addEventListener("click", ({ target }) => {
+    if (target.matches("[data-usual]")) fillUsual(target.closest(".row"));
     if (!target.matches("[data-add], [data-remove]")) return;
     const list = target.closest(".rows");
     const template = list.querySelector(":scope > template");
@@ -18,6 +19,20 @@ export function runRows(form, onAdd) {
   });
 }
 
+// The empty fields that a row's preset leaves to the user, each with the value that others report.
+function leftOpen(row) {
+  const reported = JSON.parse(row.form.dataset.reported)[row.querySelector("[name$='].preset']").value] ?? {};
+  const rules = Object.entries(reported).map(([name, value]) => [row.querySelector(`[name$='].${name}']`), value]);
+  return rules.filter(([field]) => !field.value.trim());
+}
+
+function fillUsual(row) {
+  const open = leftOpen(row);
+  for (const [field, value] of open) field.value = value;
+  open[0]?.[0].focus();
+  row.dispatchEvent(new Event("change", { bubbles: true }));
+}
+
 // An empty rule of a reserve product shows what its preset gives it.
 export function showPresets(form) {
   const presets = JSON.parse(form.dataset.presets);
@@ -30,6 +45,8 @@ export function showPresets(form) {
       field.placeholder = name in rules ? (rules[name] ?? "required") : field.dataset.blank;
     }
     row.querySelector("[name$='].direction'] option").text = rules.direction ? `The preset’s: ${rules.direction}` : "Choose…";
-    row.querySelector("[data-asks]").hidden = !choice.value || !Object.values(rules).includes(null);
+    const open = leftOpen(row).map(([field, value]) => `“${field.labels[0].textContent}” (usually ${value})`);
+    row.querySelector("[data-asks]").hidden = !open.length;
+    row.querySelector("[data-asks] span").textContent = `This product needs ${open.join(" and ")} from your battery’s prequalification.`;
   }
 }

@@ -41,7 +41,7 @@ export class Slot {
     });
     offerUploaded(this.list);
     this.showParts();
-    if (this.hasSeries) this.show(ask(`/prices/${this.list.value}`), false);
+    if (this.hasSeries) this.show(ask(`/prices/${this.list.value}${this.element.dataset.query}`), false);
   }
 
   get hasSeries() {
@@ -77,7 +77,7 @@ export class Slot {
     this.busy = false;
     this.reading.replaceChildren();
     this.choose(this.list.value);
-    if (this.hasSeries) this.show(ask(`/prices/${this.list.value}`), false);
+    if (this.hasSeries) this.show(ask(`/prices/${this.list.value}${this.element.dataset.query}`), false);
   }
 
   // Put the server's answer under the drop zone, unless a later request has overtaken this one.
@@ -127,7 +127,7 @@ export class Slot {
       return this.markUnread();
     }
     this.reading.replaceChildren(notice(`Reading ${this.files.map((file) => file.name).join(", ")}…`));
-    if (!(await this.show(ask("/prices", { method: "POST", body }), true))) return;
+    if (!(await this.show(ask(`/prices${this.element.dataset.query}`, { method: "POST", body }), true))) return;
     const read = this.reading.querySelector("[data-series]")?.dataset;
     if (read) uploaded.push({ id: read.series, title: read.title, kind });
     else if (!this.reading.querySelector("[data-unread]")) this.markUnread();

@@ -168,10 +168,15 @@ def test_trading_with_reserves_is_backtested_on_a_forecast_that_was_just_uploade
         page.get_by_role("button", name="Add a reserve product").press("Enter")
         page.locator(":focus").select_option(preset)
     expect(control(page, "reserves[0].backing_hours")).to_have_attribute("placeholder", "required")
+    expect(asks := page.locator("[data-asks]:visible")).to_contain_text("“Headroom factor” (usually 1.25)")
+    asks.get_by_role("button").press("Enter")
+    expect(control(page, "reserves[0].backing_hours")).to_have_value("0.4167")
+    expect(asks).to_have_count(0)
     page.get_by_role("button", name="Remove this reserve product").first.press("Enter")
     type_into(page, {"reserves[1].price_per_mw_hour.number": "4", "investment.cost_per_mwh": "200000"})
     drop(page.locator("#reserves .row").last, "Drop a file of reserve prices", "rrs.csv", PRICES)
     expect(control(page, "reserves[2].price_per_mw_hour.number")).to_be_hidden()
+    expect(page.locator("#reserves .timeline")).to_contain_text("MW and hour")
 
     page.get_by_role("button", name="Day-ahead prices known").press("Enter")
     expect(page.get_by_label("Plan on")).to_have_value("previous_day")
@@ -189,7 +194,6 @@ def test_trading_with_reserves_is_backtested_on_a_forecast_that_was_just_uploade
         "commit_hours": 24,
         "known_hours": 24,
         "pace_cycles": True,
-        "end_value_per_mwh": 0,
     }
 
 

@@ -116,6 +116,12 @@ def test_an_untouched_form_gives_back_the_earlier_request():
     assert read_form(earlier.texts, earlier) == (UNUSUAL, {})
 
 
+def test_a_kept_list_can_be_cleared():
+    earlier = Earlier(UNUSUAL | {"storage": UNUSUAL["storage"] | {"min_energy_mwh": [0, 1, 0]}})
+    assert read_form(earlier.texts, earlier)[0]["storage"]["min_energy_mwh"] == [0, 1, 0]
+    assert read_form(earlier.texts | {"storage.min_energy_mwh": ""}, earlier)[0] == UNUSUAL
+
+
 def test_other_prices_drop_the_earlier_prices_with_their_timing():
     earlier = Earlier(UNUSUAL)
     request, _ = read_form(earlier.texts | {PRICES: "ser_one"}, earlier)
@@ -205,3 +211,11 @@ def test_a_rules_hours_are_shown_only_if_they_read_back_the_same():
     assert read_hours(write_hours(rule)) == rule
     for other in ({"days": ["mon"]}, {"days": []}, {"dates": ["2025-12-25"]}, {"months": []}):
         assert write_hours(rule | other) is None
+
+
+def test_a_time_may_be_on_the_twelve_hour_clock():
+    times = {"12am": "00:00", "7 a.m.": "07:00", "12:30 PM": "12:30", "11pm": "23:00", "24": "24:00"}
+    assert {text: read_hours({"from": text})["from"] for text in times} == times
+    for text in ("13pm", "0am", "7:60pm", "24:01"):
+        with pytest.raises(InvalidInput):
+            read_hours({"from": text})
