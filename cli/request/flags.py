@@ -69,12 +69,11 @@ def _of_model(model: type[BaseModel], section: str, panel: str, without: Sequenc
 
 def _of_series(name: str, panel: str) -> Iterator[Flag]:
     if name in SITE_FILES:
-        text = f"A file of the site's {name}, or a series' id. Repeat it to join files."
+        text = f"A file of the site's {name}, or a series' id. Repeat it to join files. --{name}-select picks a column."
         yield Flag(f"--{name}", name, panel, text, "FILE", "several", "usual")
         for option in READ_OPTIONS:
             text = f"As {_flag_name(option)}, for --{name}."
-            flag = Flag(_flag_name(f"{name}_{option}"), f"{name}.{option}", "Reading load and generation", text)
-            yield replace(flag, shown="usual") if option == "select" else flag
+            yield Flag(_flag_name(f"{name}_{option}"), f"{name}.{option}", "Reading load and generation", text)
     yield Flag(f"--{name}-scale", f"{name}.scale", panel, f"Multiply the {name} by this.")
     text = f"Match the {name} by month, day and time, whatever its year."
     yield Flag(f"--{name}-any-year", f"{name}.any_year", panel, text, takes="nothing")
