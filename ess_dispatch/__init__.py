@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from ess_dispatch.sweeps.local import sweep
     from ess_dispatch.table import Table
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "AccessDenied",
     "Batch",

@@ -43,8 +43,13 @@ def figures_in(results: Table) -> list[str]:
     return [name for name in FIGURES if name in results and results.to_arrow()[name].null_count < len(results)]
 
 
-def best_design(results: Table, axes: Sequence[str], figure: str | None = None) -> BestDesign | None:
-    """The best row of a sweep's results, or None if none has the figure. Of equals, the first wins."""
+def best_design(
+    results: Table, axes: Sequence[str], figure: str | None = None, titles: Mapping[str, str] | None = None
+) -> BestDesign | None:
+    """The best row of a sweep's results, or None if none has the figure. Of equals, the first wins.
+
+    The sentence calls each axis by its path, unless there are `titles`.
+    """
     if figure is not None and figure not in FIGURES:
         raise invalid("figure", f"must be one of {', '.join(FIGURES)}", list(FIGURES))
     if (figure := figure or next(iter(figures_in(results)), None)) is None or figure not in figures_in(results):
@@ -56,7 +61,8 @@ def best_design(results: Table, axes: Sequence[str], figure: str | None = None) 
     design = {axis: best[axis] for axis in axes}
     sides = " and ".join(f"the {side} {_label(axis)}" for axis, side in edges.items())
     warning = f"It has {sides} tried, so a better design may lie outside the sweep." if edges else None
-    return BestDesign(row, design, figure, best[figure], edges, _sentence(best, design, figure), warning)
+    sentence = _sentence(best, _design_in_words(best, design, titles), figure)
+    return BestDesign(row, design, figure, best[figure], edges, sentence, warning)
 
 
 def _edge(axis: str, value: Any, tried: list[Any]) -> str | None:
@@ -72,8 +78,8 @@ def _label(axis: str) -> str:
     return names.get(mega_spelling(axis), axis)
 
 
-def _sentence(best: Mapping[str, Any], design: Mapping[str, Any], figure: str) -> str:
-    value, name = best[figure], _design_in_words(best, design)
+def _sentence(best: Mapping[str, Any], name: str, figure: str) -> str:
+    value = best[figure]
     amount = f"{value:.1%}" if figure == "irr" else in_currency(value, best.get("currency"))
     pays = payback_in_words(best.get("payback_years"))
     if figure == "payback_years":
@@ -84,7 +90,7 @@ def _sentence(best: Mapping[str, Any], design: Mapping[str, Any], figure: str) -
     return f"The best design by {FIGURES[figure]} is {name}: {amount}{ending}."
 
 
-def _design_in_words(best: Mapping[str, Any], design: Mapping[str, Any]) -> str:
+def _design_in_words(best: Mapping[str, Any], design: Mapping[str, Any], titles: Mapping[str, str] | None) -> str:
     numbers = {axis: number_in_mega(axis, value) for axis, value in design.items()}
     sizes = {_label(axis): number for axis, number in numbers.items() if _label(axis) != axis and number is not None}
     power, hours = sizes.get("power"), sizes.get("duration")
@@ -95,6 +101,10 @@ def _design_in_words(best: Mapping[str, Any], design: Mapping[str, Any]) -> str:
     if hours:
         battery = f"{battery} ({hours:g} h)" if battery else f"{hours:g} h"
     others = [
-        f"{axis} = {best.get(f'{axis}.name') or value}" for axis, value in design.items() if _label(axis) not in sizes
+        f"{titles[axis] if titles else f'{axis} ='} {best.get(f'{axis}.name') or value}"
+        for axis, value in design.items()
+        if _label(axis) not in sizes
     ]
+    if titles and others and not battery:
+        return f"the one with {', '.join(others)}"
     return ", ".join(filter(None, (battery, *others))) or best.get("name") or best.get("job_id") or "the only one"

@@ -34,16 +34,13 @@ def best_of(results: Table, axes: Sequence[Axis], measure: Measure) -> Best:
             if edge := _edge(best_design(Table(rows), [path for path in paths if path != markets.path], figure), axes):
                 warnings.append(f"On {market}, the best design {edge}")
         return Best(None, warnings, wants_costs)
-    if not (best := best_design(Table(named), paths, figure)):
+    titles = {axis.path: _in_a_sentence(axis.title) for axis in axes}
+    if not (best := best_design(Table(named), paths, figure, titles)):
         return Best(None, [])
-    sentence = best.sentence
-    for axis in axes:
-        sentence = sentence.replace(f" is {axis.path} = ", f" is the one with {axis.path} = ")
-        sentence = sentence.replace(f"{axis.path} = ", f"{_in_a_sentence(axis.title)} ")
     # The library would call a bill a negative profit, and give a small battery's profit per MWh.
     is_told_alike = measure.name not in ("cost", "profit_per_mwh")
     edge = _edge(best, axes)
-    return Best(sentence if is_told_alike else None, [f"The best design {edge}"] if edge else [], wants_costs)
+    return Best(best.sentence if is_told_alike else None, [f"The best design {edge}"] if edge else [], wants_costs)
 
 
 def _with_labels(results: Table, axes: Sequence[Axis]) -> pa.Table:

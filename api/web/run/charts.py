@@ -17,7 +17,6 @@ from ess_dispatch.horizon.values import Horizon
 from ess_dispatch.schema.result import Result
 from ess_dispatch.schema.verdict import Units, units_for
 from ess_dispatch.series import Timeline
-from ess_dispatch.solver.answer.accounts import largest_power
 from ess_dispatch.table import Table
 
 pages = Blueprint("run_charts", __name__)
@@ -36,7 +35,7 @@ class Solved:
     def load(cls, job_id: str) -> Self:
         result = actions.get_job(job_id).result or abort(409, "this run has no result to draw")
         horizon = queries.stored_request(job_id).open()[1]
-        return cls(result, horizon, units_for(largest_power(horizon)))
+        return cls(result, horizon, units_for(horizon.storage.largest_power))
 
     def panels(self, schedule: Table) -> list[Panel]:
         horizon = self.horizon

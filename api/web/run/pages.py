@@ -24,7 +24,6 @@ from ess_dispatch.schema.request import JobRequest
 from ess_dispatch.schema.resources import Job
 from ess_dispatch.schema.result import Result, StageName
 from ess_dispatch.schema.verdict import Units, investment_verdict, off_the_bill, reserve_ceiling, units_for
-from ess_dispatch.solver.answer.accounts import largest_power
 
 pages = Blueprint("runs", __name__)
 
@@ -72,7 +71,7 @@ def download(job_id: str, name: str, form: Any) -> Response:
         response = Response(body, mimetype="application/json")
     elif name in ("schedule", *get_args(StageName)):
         table = actions.get_schedule(job_id) if name == "schedule" else actions.get_diagnostics(job_id, name)
-        small = units_for(largest_power(queries.stored_request(job_id).open()[1])).factor > 1
+        small = units_for(queries.stored_request(job_id).open()[1].storage.largest_power).factor > 1
         query = TableQuery(format=form, timezone="market", units="kw" if small and form == "xlsx" else None)
         response = export_of_job(job_id, table, query, name)
     else:
@@ -84,7 +83,7 @@ def download(job_id: str, name: str, form: Any) -> Response:
 def _page(job: Job, **more: Any) -> str:
     stored = queries.stored_request(job.id)
     asked, horizon = stored.open()
-    document, power = stored.whole(), largest_power(horizon)
+    document, power = stored.whole(), horizon.storage.largest_power
     series, units = queries.series_among(series_named(stored.document)), units_for(power)
     prices = flatten(document).get(PRICES)
     return render_template(

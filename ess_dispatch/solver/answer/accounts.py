@@ -110,16 +110,12 @@ def figures_of(request: JobRequest, ledger: Ledger) -> dict[str, Any]:
         "cycles": delivered / problem.discharge_efficiency / capacity,
         "average_buy_price": ratio(purchases, total(ledger.bought)),
         "average_sell_price": ratio(sales, total(ledger.sold)),
-        "profit_per_mw": ratio(profit, largest_power(ledger.horizon)),
+        "profit_per_mw": ratio(profit, ledger.horizon.storage.largest_power),
         "profit_per_mwh": profit / capacity,
         "currency": ledger.horizon.currency,
         "monthly_profit": monthly and [MonthProfit(month=month, profit=amount) for month, amount in monthly],
         "reserves": [_reserve(ledger, number) for number in range(len(ledger.horizon.reserves))],
     }
-
-
-def largest_power(horizon: Horizon) -> float:
-    return float(max(horizon.storage.max_charge.max(), horizon.storage.max_discharge.max()))
 
 
 def _reserve(ledger: Ledger, number: int) -> ReserveResult:

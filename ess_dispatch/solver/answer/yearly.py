@@ -9,7 +9,7 @@ from ess_dispatch.schema.request import JobRequest
 from ess_dispatch.schema.result import InvestmentResult
 from ess_dispatch.schema.verdict import plain_money
 from ess_dispatch.series import Timeline
-from ess_dispatch.solver.answer.accounts import Ledger, largest_power, total
+from ess_dispatch.solver.answer.accounts import Ledger, total
 
 YEAR_DAYS = 365
 BILLS_A_YEAR = {"day": YEAR_DAYS, "month": 12, "year": 1}
@@ -41,7 +41,8 @@ def investment_of(
                 f"often. At a year's number of bills it would be about {plain_money(value - excess)}, not "
                 f"{plain_money(value)}. Run whole billing periods."
             )
-    return investment_result(request.investment, value, request.storage.capacity_mwh, largest_power(horizon)), warnings
+    size = request.storage.capacity_mwh, horizon.storage.largest_power
+    return investment_result(request.investment, value, *size), warnings
 
 
 def _counted_too_often(ledger: Ledger, baseline: Ledger, years: float) -> float:
