@@ -12,9 +12,10 @@ from ess_dispatch.api.web.run_facts import Figure
 from ess_dispatch.api.web.wording import month_title
 from ess_dispatch.errors import invalid
 from ess_dispatch.models.packing import series_named
+from ess_dispatch.schema.amounts import Units, units_for
 from ess_dispatch.schema.result import Result
 from ess_dispatch.schema.spelling import is_kilo, map_numbers, other_spelling, to_mega
-from ess_dispatch.schema.verdict import Units, headline, units_for
+from ess_dispatch.schema.verdict import headline
 
 pages = Blueprint("compare", __name__)
 

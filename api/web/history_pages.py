@@ -13,9 +13,9 @@ from ess_dispatch.api.web.labels import MEGAWATTS, SIZES, field_in_units, value_
 from ess_dispatch.errors import InvalidInput, invalid
 from ess_dispatch.models import history, members
 from ess_dispatch.models.history import JobFilter
+from ess_dispatch.schema.amounts import units_for
 from ess_dispatch.schema.resources import Job
 from ess_dispatch.schema.validation import validate
-from ess_dispatch.schema.verdict import units_for
 
 pages = Blueprint("history", __name__)
 

@@ -7,10 +7,10 @@ from typing import Any
 from ess_dispatch.api.web.form.fields import choice_title, title_of
 from ess_dispatch.api.web.form.typed import write_value
 from ess_dispatch.api.web.wording import series_title
+from ess_dispatch.schema.amounts import Units, count_of, units_for
 from ess_dispatch.schema.resources import Series
 from ess_dispatch.schema.section import Steps, path_of, steps_of
 from ess_dispatch.schema.spelling import is_kilo, map_numbers, other_spelling, to_kilo
-from ess_dispatch.schema.verdict import Units, count_of, units_for
 from ess_dispatch.sweeps.members import DURATION
 
 MEGAWATTS = units_for(1)

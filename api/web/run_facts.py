@@ -11,9 +11,10 @@ from ess_dispatch.api.web.form.earlier import flatten, local_text
 from ess_dispatch.api.web.labels import LISTS_OF_SECTIONS, MEGAWATTS, field_in_units, says_nothing, value_text
 from ess_dispatch.api.web.wording import amount, number
 from ess_dispatch.charts.panels import per_energy, price_units
+from ess_dispatch.schema.amounts import Units, units_for
 from ess_dispatch.schema.resources import Series
 from ess_dispatch.schema.result import Result
-from ess_dispatch.schema.verdict import Units, headline, off_the_bill, units_for
+from ess_dispatch.schema.verdict import headline, off_the_bill
 
 
 @dataclass(frozen=True)

@@ -10,8 +10,9 @@ from flask import request
 
 from ess_dispatch.api.web.form.messages import in_page_words
 from ess_dispatch.clock import zone
+from ess_dispatch.schema.amounts import count_of, plain_money, precise_money
 from ess_dispatch.schema.resources import JobInputs, Series
-from ess_dispatch.schema.verdict import STAGE_TITLES, count_of, headline, money, plain_money, verdict
+from ess_dispatch.schema.verdict import STAGE_TITLES, headline, verdict
 
 NOTHING = "–"
 _STAGES = STAGE_TITLES | {"perfect_foresight": "Perfect foresight", "backtest": "Rolling plan"}
@@ -24,7 +25,7 @@ def amount(value: float | None, among: Iterable[float | None] = ()) -> str:
 
 
 def objective(value: float) -> str:
-    return money(value).replace("-", "−")
+    return precise_money(value).replace("-", "−")
 
 
 def with_minus(text: str) -> str:

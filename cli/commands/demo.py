@@ -21,8 +21,9 @@ from ess_dispatch.client.client import Client
 from ess_dispatch.config.hosts import DEFAULT_URL
 from ess_dispatch.errors import DispatchError, invalid
 from ess_dispatch.examples import paper_request, site_files, synthetic_prices
+from ess_dispatch.schema.amounts import precise_money
 from ess_dispatch.schema.resources import Job
-from ess_dispatch.schema.verdict import STAGE_TITLES, money, verdict
+from ess_dispatch.schema.verdict import STAGE_TITLES, verdict
 from ess_dispatch.table import series_table
 
 app = typer.Typer()
@@ -73,7 +74,7 @@ def _say_steps(client: Client, job: Job) -> None:
     say(f"\nThe paper's example: five periods; 6 MW and 20 MWh.\n{OVERLAP}")
     for number, stage in enumerate(job.result.stages, 1):
         title = "Recovered schedule" if stage.name == "recovered" else STAGE_TITLES[stage.name]
-        say(f"\nStep {number}. {title}: objective {money(stage.objective)}")
+        say(f"\nStep {number}. {title}: objective {precise_money(stage.objective)}")
         say_table(client.diagnostics(job, stage.name), _COLUMNS)
     say(f"\n{verdict(job.result)}")
 

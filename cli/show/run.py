@@ -4,18 +4,10 @@ from ess_dispatch.cli.show.figures import amounts
 from ess_dispatch.cli.show.site import meter_rows, say_months, say_peaks, value_parts
 from ess_dispatch.cli.terminal import say, say_rows, warn
 from ess_dispatch.client.progress import state_of
+from ess_dispatch.schema.amounts import Units, count_of, plain_money, precise_money, units_for
 from ess_dispatch.schema.resources import Batch, Job
 from ess_dispatch.schema.result import Result
-from ess_dispatch.schema.verdict import (
-    STAGE_TITLES,
-    Units,
-    count_of,
-    headline,
-    money,
-    plain_money,
-    sentences,
-    units_for,
-)
+from ess_dispatch.schema.verdict import STAGE_TITLES, headline, sentences
 
 Row = tuple[str, str, str]
 
@@ -66,7 +58,7 @@ def _money_rows(result: Result) -> list[Row]:
     rows += [(f"  {name}", cell, "") for name, cell in zip(parts, cells, strict=True)]
     if not result.site:
         objectives = {"Objective": result.objective, "Relaxed objective": result.relaxed_objective}
-        rows += [(name, money(value), "") for name, value in objectives.items() if value is not None]
+        rows += [(name, precise_money(value), "") for name, value in objectives.items() if value is not None]
     return rows
 
 
@@ -102,7 +94,7 @@ def _say_reserves(result: Result, units: Units) -> None:
 
 def _say_stages(result: Result) -> None:
     stages = [
-        (STAGE_TITLES[s.name], money(s.objective), f"{s.binaries:,}", f"{s.scd_periods:,}", f"{s.seconds:.3f}")
+        (STAGE_TITLES[s.name], precise_money(s.objective), f"{s.binaries:,}", f"{s.scd_periods:,}", f"{s.seconds:.3f}")
         for s in result.stages
     ]
     say()

@@ -2,8 +2,9 @@
 
 from ess_dispatch.cli.show.figures import amounts
 from ess_dispatch.cli.terminal import say, say_rows
+from ess_dispatch.schema.amounts import Units, plain_money
 from ess_dispatch.schema.result import Bill, Result, SiteResult
-from ess_dispatch.schema.verdict import Units, off_the_bill, plain_money
+from ess_dispatch.schema.verdict import off_the_bill
 
 _MOST_PEAKS = 60
 _BILL_PARTS = ("energy", "demand", "fixed", "minimum")

@@ -11,8 +11,9 @@ from ess_dispatch.charts.thinning import Buckets
 from ess_dispatch.charts.traces import panel_traces
 from ess_dispatch.clock import from_micros
 from ess_dispatch.horizon.calendar import to_wall
+from ess_dispatch.schema.amounts import units_for
 from ess_dispatch.schema.result import Result
-from ess_dispatch.schema.verdict import headline, units_for
+from ess_dispatch.schema.verdict import headline
 from ess_dispatch.series import Timeline
 from ess_dispatch.table import Table
 

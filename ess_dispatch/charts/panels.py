@@ -7,8 +7,9 @@ import numpy as np
 
 from ess_dispatch.arrays import Floats
 from ess_dispatch.charts.colours import reserve_colour
+from ess_dispatch.schema.amounts import Units, units_for
 from ess_dispatch.schema.result import Peak, Result
-from ess_dispatch.schema.verdict import Units, headline, units_for
+from ess_dispatch.schema.verdict import headline
 from ess_dispatch.series import PowerSeries, PriceSeries
 from ess_dispatch.table import Table
 

@@ -7,10 +7,11 @@ from typing import Generic, Literal, TypeVar
 from pydantic import BaseModel, ConfigDict, Field
 
 from ess_dispatch.clock import zone
+from ess_dispatch.schema.amounts import count_of, units_for
 from ess_dispatch.schema.fields import Label, Name
 from ess_dispatch.schema.reading import Reading, SeriesKind
 from ess_dispatch.schema.result import Result
-from ess_dispatch.schema.verdict import count_of, headline, units_for
+from ess_dispatch.schema.verdict import headline
 
 Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
 ACTIVE: tuple[Status, ...] = ("queued", "running")

@@ -1,8 +1,8 @@
 """A result in plain words, for the command line and the web pages."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 
+from ess_dispatch.schema.amounts import count_of, in_currency, plain_money, precise_money
 from ess_dispatch.schema.result import BacktestResult, Result
 
 STAGE_TITLES = {"lp": "LP", "partial_mip": "Partial MIP", "full_mip": "Full MIP", "recovered": "Recovered"}
@@ -11,49 +11,6 @@ _FORECASTS = {
     "previous_day": "the prices of the latest day that it wholly knew",
     "previous_week": "the prices of the latest same weekday that it wholly knew",
 }
-
-
-def plain_money(amount: float, among: Iterable[float | None] = ()) -> str:
-    """The one rule for showing money: cents below 10,000, as in 12.40, and none from there on, as in 4,806,871.
-
-    The largest of the amounts that it stands `among` decides, so that a column lines up.
-    """
-    places = 2 if round(max(abs(each or 0.0) for each in (amount, *among)), 2) < 10_000 else 0
-    return f"{round(amount, places) + 0.0:,.{places}f}"
-
-
-def money(amount: float) -> str:
-    """The precise form, only for stages' objectives and their differences, which cents would hide."""
-    return f"{round(amount, 4) + 0.0:,.4f}" if abs(amount) < 100 else f"{amount:,.2f}"
-
-
-@dataclass(frozen=True)
-class Units:
-    """How to show a run's powers and energies. `factor` turns MW and MWh into these units."""
-
-    power_unit: str
-    energy_unit: str
-    factor: float
-
-    def power(self, mw: float) -> str:
-        return f"{_quantity(mw * self.factor)} {self.power_unit}"
-
-    def energy(self, mwh: float) -> str:
-        return f"{_quantity(mwh * self.factor)} {self.energy_unit}"
-
-
-def units_for(power_mw: float) -> Units:
-    """The one rule for units: kW and kWh for a battery whose largest power limit is below 1 MW, else MW and MWh."""
-    return Units("kW", "kWh", 1000.0) if 0 < power_mw < 1 else Units("MW", "MWh", 1.0)
-
-
-def _quantity(value: float) -> str:
-    """Three digits, or the whole number if that has more."""
-    return f"{value:,.0f}" if abs(value) >= 100 else f"{round(value, 4) + 0.0:.3g}"
-
-
-def count_of(count: int, thing: str) -> str:
-    return f"{count:,} {thing}{'' if count == 1 else 's'}"
 
 
 @dataclass(frozen=True)
@@ -75,10 +32,6 @@ def headline(result: Result) -> Headline:
     if result.site.storage_value is not None:
         return Headline("Battery's value", result.site.storage_value, result.currency)
     return Headline("Site's cost" if result.profit < 0 else "Site's profit", abs(result.profit), result.currency)
-
-
-def in_currency(amount: float, currency: str | None) -> str:
-    return f"{plain_money(amount)} {currency}" if currency else plain_money(amount)
 
 
 def sentences(result: Result) -> list[str]:
@@ -193,7 +146,7 @@ def _on_the_relaxation(result: Result) -> str | None:
     cheats = {"charging and discharging": lp.scd_periods, "importing and exporting": lp.two_way_periods}
     cycling = " and ".join(f"{what} at once in {count_of(count, 'period')}" for what, count in cheats.items() if count)
     cycling = cycling or "letting two flows share a period"
-    gap = money(result.relaxation_gap)
+    gap = precise_money(result.relaxation_gap)
     if result.relaxation_exact is None:
         return f"the LP may have overstated profit by up to {gap} by {cycling}"
     bound = "" if result.optimal else "up to "

@@ -15,10 +15,10 @@ from ess_dispatch.horizon.forecast import planned_horizon
 from ess_dispatch.horizon.resolve import Horizon, resolve, stored_form
 from ess_dispatch.horizon.sources import Kind, local_series
 from ess_dispatch.horizon.windows import windows
+from ess_dispatch.schema.amounts import count_of, plain_money
 from ess_dispatch.schema.request import Backtest, JobRequest
 from ess_dispatch.schema.result import BacktestResult, Solution
 from ess_dispatch.schema.validation import validate
-from ess_dispatch.schema.verdict import count_of, plain_money
 from ess_dispatch.series import PowerSeries, PriceSeries
 from ess_dispatch.solver.answer.accounts import Ledger, figures_of, schedule_table, total
 from ess_dispatch.solver.answer.feasibility import blame_cycle_limits, feasible

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from ess_dispatch.errors import invalid
+from ess_dispatch.schema.amounts import in_currency, units_for
 from ess_dispatch.schema.spelling import mega_spelling, number_in_mega
-from ess_dispatch.schema.verdict import in_currency, payback_in_words, units_for
+from ess_dispatch.schema.verdict import payback_in_words
 from ess_dispatch.sweeps.members import DURATION
 from ess_dispatch.table import Table
 

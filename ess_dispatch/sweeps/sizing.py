@@ -10,9 +10,9 @@ from ess_dispatch.errors import invalid
 from ess_dispatch.horizon.checking import PeriodLimit, no_limit
 from ess_dispatch.horizon.curves import Series
 from ess_dispatch.horizon.resolve import Horizon, Resolver
+from ess_dispatch.schema.amounts import units_for
 from ess_dispatch.schema.request import POWER_LIMITS, EnergyRange, Storage
 from ess_dispatch.schema.spelling import is_kilo, mega_spelling, number_in_mega, to_kilo
-from ess_dispatch.schema.verdict import units_for
 from ess_dispatch.sweeps.members import DURATION
 
 DURATIONS = (0.5, 1.0, 2.0, 3.0, 4.0, 6.0, 8.0)

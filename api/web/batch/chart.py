@@ -8,8 +8,8 @@ from ess_dispatch.api.web.batch.measures import Measure
 from ess_dispatch.api.web.form.fields import PRICES
 from ess_dispatch.api.web.labels import field_in_units, value_text
 from ess_dispatch.models.members import Member
+from ess_dispatch.schema.amounts import Units
 from ess_dispatch.schema.resources import Series
-from ess_dispatch.schema.verdict import Units
 
 _MOST_BARS = 40
 _MOST_RANKS = 1000

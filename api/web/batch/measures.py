@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Literal
 
 from ess_dispatch.api.web.wording import amount, number, percent
-from ess_dispatch.schema.verdict import Units
+from ess_dispatch.schema.amounts import Units
 from ess_dispatch.table import Table
 
 

@@ -23,8 +23,8 @@ from ess_dispatch.api.web.wording import inputs_in_words, series_names
 from ess_dispatch.errors import InvalidInput
 from ess_dispatch.models import batches
 from ess_dispatch.models.members import Member
+from ess_dispatch.schema.amounts import Units, units_for
 from ess_dispatch.schema.resources import Batch, JobInputs
-from ess_dispatch.schema.verdict import Units, units_for
 from ess_dispatch.table import Table
 
 pages = Blueprint("batches", __name__)

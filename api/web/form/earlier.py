@@ -12,11 +12,11 @@ from ess_dispatch.api.web.form.hours import write_hours
 from ess_dispatch.api.web.form.typed import write_value
 from ess_dispatch.api.web.wording import series_title
 from ess_dispatch.clock import zone
+from ess_dispatch.schema.amounts import count_of
 from ess_dispatch.schema.request import is_price, per_period_values
 from ess_dispatch.schema.request.reserves import PRESETS
 from ess_dispatch.schema.resources import Series
 from ess_dispatch.schema.spelling import is_kilo, map_numbers, other_spelling, to_kilo, to_mega
-from ess_dispatch.schema.verdict import count_of
 
 _LONGEST_NAME = 200
 _NAME_OF_SEVERAL = re.compile(r"\d+ price series")

@@ -14,8 +14,8 @@ from ess_dispatch.charts.rhythm import Hours, best_day, has_rhythm
 from ess_dispatch.charts.thinning import Buckets, axis_edges
 from ess_dispatch.charts.traces import brief
 from ess_dispatch.horizon.values import Horizon
+from ess_dispatch.schema.amounts import Units, units_for
 from ess_dispatch.schema.result import Result
-from ess_dispatch.schema.verdict import Units, units_for
 from ess_dispatch.series import Timeline
 from ess_dispatch.table import Table
 

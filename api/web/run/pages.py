@@ -20,10 +20,11 @@ from ess_dispatch.charts.rhythm import has_rhythm
 from ess_dispatch.errors import InvalidInput
 from ess_dispatch.horizon.values import Horizon
 from ess_dispatch.models.packing import series_named
+from ess_dispatch.schema.amounts import Units, units_for
 from ess_dispatch.schema.request import JobRequest
 from ess_dispatch.schema.resources import Job
 from ess_dispatch.schema.result import Result, StageName
-from ess_dispatch.schema.verdict import Units, investment_verdict, off_the_bill, reserve_ceiling, units_for
+from ess_dispatch.schema.verdict import investment_verdict, off_the_bill, reserve_ceiling
 
 pages = Blueprint("runs", __name__)
 

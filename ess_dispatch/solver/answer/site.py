@@ -7,8 +7,8 @@ import numpy as np
 
 from ess_dispatch.horizon.tariffs.bills import monthly_bills
 from ess_dispatch.horizon.values import SiteValues
+from ess_dispatch.schema.amounts import plain_money
 from ess_dispatch.schema.result import Bill, MonthValue, Peak, SiteResult
-from ess_dispatch.schema.verdict import plain_money
 from ess_dispatch.solver.answer.accounts import Ledger, ratio, total
 
 # The lines of a ledger that a bill has too.

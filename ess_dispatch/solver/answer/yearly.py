@@ -5,9 +5,9 @@ import numpy as np
 from ess_dispatch.clock import DAY_US
 from ess_dispatch.horizon.calendar import to_wall
 from ess_dispatch.investment import investment_result
+from ess_dispatch.schema.amounts import plain_money
 from ess_dispatch.schema.request import JobRequest
 from ess_dispatch.schema.result import InvestmentResult
-from ess_dispatch.schema.verdict import plain_money
 from ess_dispatch.series import Timeline
 from ess_dispatch.solver.answer.accounts import Ledger, total
 
