@@ -53,11 +53,11 @@ def format_of(figure: str) -> Format:
     return each_as(_FORMATS[figure]) if figure in _FORMATS else plainly
 
 
-def say_columns(columns: Mapping[str, Sequence[Any]], formats: Callable[[str], Format] = format_of) -> None:
+def say_columns(columns: Mapping[str, Sequence[Any]]) -> None:
     """Those of the columns that hold anything."""
     shown = {name: values for name, values in columns.items() if any(value is not None for value in values)}
     align = "".join("l" if any(isinstance(value, str) for value in values) else "r" for values in shown.values())
-    say_rows([list(shown), *zip(*(formats(name)(values) for name, values in shown.items()), strict=True)], align)
+    say_rows([list(shown), *zip(*(format_of(name)(values) for name, values in shown.items()), strict=True)], align)
 
 
 def say_table(table: "Table", columns: Sequence[str] = (), most_rows: int = 24) -> None:

@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
@@ -11,6 +12,7 @@ from ess_dispatch.clock import to_utc, zone_name
 from ess_dispatch.errors import FieldError, InvalidInput, invalid
 from ess_dispatch.horizon.curves import Series
 from ess_dispatch.schema.paths import Place, is_field_path, with_value
+from ess_dispatch.schema.reading import ReadOptions
 from ess_dispatch.schema.request import DEFAULT_STEP_MINUTES, JobRequest, is_price, per_period_values, with_index_times
 from ess_dispatch.schema.section import Steps, steps_of
 from ess_dispatch.schema.spelling import is_kilo, plain, to_mega
@@ -49,11 +51,27 @@ def swap_series(request: Mapping[str, Any] | JobRequest, to_id: Callable[[Path |
             if source is None:
                 continue
             if (key := (source, place.holds.series_kind)) not in ids:
-                ids[key] = to_id(*key)
+                ids[key] = _id_of(*key, to_id)
         except InvalidInput as error:
             raise InvalidInput([FieldError(place.path, str(each), each.choices) for each in error.errors]) from None
         data = with_value(data, (*place.steps, "series") if nested else place.steps, ids[key])
     return data
+
+
+def _id_of(source: Source, kind: Kind, to_id: Callable[[Source, Kind], str]) -> str:
+    """A path cannot carry the option that the reader may ask for, so the error says what can."""
+    try:
+        return to_id(source, kind)
+    except InvalidInput as error:
+        reader = "read_prices" if kind == "price" else "read_power"
+        raise InvalidInput(
+            [
+                replace(each, message=f"{each.message}; in place of the path, give {reader}(path, {each.field}=...)")
+                if each.field in ReadOptions.model_fields
+                else each
+                for each in error.errors
+            ]
+        ) from None
 
 
 def swap_swept(vary: Mapping[str, Any], to_id: Callable[[Source, Kind], str]) -> dict[str, Any]:

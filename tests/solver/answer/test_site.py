@@ -2,7 +2,7 @@
 
 import pytest
 
-from ess_dispatch import Infeasible, read_power, read_prices, solve
+from ess_dispatch import Infeasible, InvalidInput, read_power, read_prices, solve
 from tests.solver.synthetic import lossless
 
 # Two hours of January and two of February, on a clock that is not UTC.
@@ -151,3 +151,9 @@ def test_solve_takes_a_path_or_a_reading_for_a_series(tmp_path):
     for price, load_mw in ((prices, load), (str(prices), str(load)), (read_prices(prices), read_power(load))):
         solution = solve(on_site(price, load_mw=load_mw))
         assert (solution.objective, solution.site.baseline_cost) == pytest.approx((65, 105))
+
+
+def test_a_path_that_needs_an_option_says_where_to_pass_it(tmp_path):
+    (load := tmp_path / "load.csv").write_text("time,A (kW),B (kW)\n2025-01-01T00:00Z,1,2\n2025-01-01T01:00Z,3,4\n")
+    with pytest.raises(InvalidInput, match=r"site.load_mw: .*give read_power\(path, select=...\)"):
+        solve({"storage": {"capacity_mwh": 1, "power_mw": 1}, "market": {"price": 1}, "site": {"load_mw": load}})
