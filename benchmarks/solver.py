@@ -86,7 +86,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--days", type=float, help="use only this many days from the start")
     add("--timezone", help="the market's clock, where the file does not say")
     add("--time-limit", type=float, default=60, metavar="SECONDS", help="for each solve (default: 60)")
-    add("--runs", type=int, default=25, help="repeat a fast solve at most this often (default: 25)")
+    add("--runs", type=int, default=500, help="repeat a solve for 10 s, but at most this often (default: 500)")
     add("--peer", action="append", default=[], type=_interpreter, metavar="PYTHON", help="with PyPSA or energypylinear")
     return parser
 

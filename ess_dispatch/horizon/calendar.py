@@ -111,7 +111,7 @@ def months(timeline: Timeline) -> dict[str, int]:
     first, last = (day.year * 12 + day.month - 1 for day in _date_span(timeline))
     dates = [date(month // 12, month % 12 + 1, 1) for month in range(first, last + 2)]
     edges = np.searchsorted(timeline.edges[:-1], _midnights(timeline, dates)).tolist()
-    return {f"{dates[i]:%Y-%m}": edges[i] for i in range(len(dates) - 1) if edges[i] < edges[i + 1]}
+    return {dates[i].isoformat()[:7]: edges[i] for i in range(len(dates) - 1) if edges[i] < edges[i + 1]}
 
 
 def _local_time(timeline: Timeline, edge: int) -> datetime:

@@ -120,7 +120,9 @@ class Table:
 
 def start_column(timeline: Timeline) -> "pa.Array":
     """Each period's start, or nulls where there are no timestamps."""
-    return pa.array(timeline.edges[:-1], TIMESTAMP) if timeline.start else pa.nulls(len(timeline), TIMESTAMP)
+    if not timeline.start:
+        return pa.nulls(len(timeline), TIMESTAMP)
+    return pa.Array.from_buffers(TIMESTAMP, len(timeline), [None, pa.py_buffer(timeline.edges)])
 
 
 def series_table(series: PriceSeries | PowerSeries) -> Table:

@@ -5,7 +5,7 @@ begins. From each pass, each part gets a plane under its cost, as a function of 
 ends. A small LP over those planes picks the next peaks, and its optimum is a lower bound.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -30,11 +30,9 @@ def capped(problem: Problem, peaks: list[Floats]) -> Problem:
     """
     if not (site := problem.site):
         return problem
-    prices = sum(charge.price[charge.group] * charge.counted for charge in problem.peak_charges)
+    prices = sum(charge.price_by_period for charge in problem.peak_charges)
     penalty = np.maximum(prices / problem.hours, site.sell - site.buy)
-    return replace(
-        problem, site=replace(site, cap=caps_of(problem, peaks).min(axis=0), penalty=penalty), peak_charges=()
-    )
+    return problem.with_cap(caps_of(problem, peaks).min(axis=0), penalty)
 
 
 def caps_of(problem: Problem, peaks: list[Floats]) -> Floats:

@@ -10,7 +10,7 @@ from ess_dispatch.solver.dp.engine import DpEngine
 from ess_dispatch.solver.method.cycling import keeps_budgets
 from ess_dispatch.solver.method.engine import Effort, Outcome, OutOfTime
 from ess_dispatch.solver.method.prices import Prices, extra_cycle_values
-from ess_dispatch.solver.method.proof import cost, prove
+from ess_dispatch.solver.method.proof import Proof, cost, prove
 from ess_dispatch.solver.problem.problem import Problem
 from ess_dispatch.solver.problem.site import Site
 
@@ -43,16 +43,17 @@ def relax(problem: Problem, effort: Effort, near: Relaxation | None = None) -> R
 
 def _under_peaks(problem: Problem, site: Site, engine: DpEngine, effort: Effort, near: Relaxation | None) -> Relaxation:
     """Cycle limits are left out. If they then bind, finding tolls under each trial peak is no faster than HiGHS."""
-    planes, bound, best = Peaks(problem, site, engine), -np.inf, None
+    planes, bound, best, proof = Peaks(problem, site, engine), -np.inf, None, Proof(np.inf, -np.inf, 0.0)
     imports = near.outcome.dispatch.imports if near else site.max_import
     peaks = [charge.peaks(imports) for charge in problem.peak_charges]
     try:
         for _ in range(MOST_PASSES):
             found = engine.reprice(capped(problem, peaks)).solve_relaxed(effort).dispatch
-            best = found if best is None or cost(problem, found) < cost(problem, best) else best
+            if cost(problem, found) < proof.objective:
+                best, proof = found, prove(problem, found, bound)
             moved = planes.add_planes(engine, peaks)
             peaks, bound = planes.solve(effort)
-            if not moved or prove(problem, best, bound).gap == 0:
+            if not moved or proof.objective - bound <= proof.rounding:
                 break
     except OutOfTime:
         raise OutOfTime(best if best and keeps_budgets(problem, best) else None, bound) from None

@@ -9,7 +9,7 @@ from ess_dispatch.arrays import Floats, Ints
 from ess_dispatch.solver.dp import duals, supply
 from ess_dispatch.solver.dp.costs import Costs, cost_table
 from ess_dispatch.solver.dp.exact import largest_budget, run_pass
-from ess_dispatch.solver.dp.periods import Moves, Periods, meter_table, period_table, set_prices
+from ess_dispatch.solver.dp.periods import Moves, Periods, meter_table, period_table, set_meters, set_prices
 from ess_dispatch.solver.dp.pieces import PIECE, Pieces
 from ess_dispatch.solver.dp.relaxed import relaxed_moves
 from ess_dispatch.solver.method.cycling import CYCLING_TOLERANCE, one_flow, with_flows
@@ -39,10 +39,9 @@ class DpEngine:
 
     def reprice(self, problem: Problem) -> "DpEngine":
         """Go on with a problem that differs from the last one in its prices and its cap alone."""
-        if problem.site is not self._problem.site:
-            self._meters = meter_table(problem)
+        set_prices(self.periods, problem, self._problem)
+        set_meters(self._meters, problem, self._problem)
         self._problem, self._relaxed_optimum = problem, -math.inf
-        set_prices(self.periods, problem)
         return self
 
     def solve_relaxed(self, effort: Effort) -> Outcome:

@@ -60,17 +60,23 @@ def period_table(problem: Problem) -> Periods:
     return periods
 
 
-def set_prices(periods: Periods, problem: Problem) -> None:
-    each = periods[:-1]
-    each["charge_cost"], each["discharge_cost"] = problem.charge_cost, problem.discharge_cost
-    each["may_cycle"] = problem.negative
+def set_prices(periods: Periods, problem: Problem, before: Problem | None = None) -> None:
+    """Here and in `set_meters`, a column that `problem` shares with the one `before` is not written again."""
+    for column, name in (("charge_cost",) * 2, ("discharge_cost",) * 2, ("may_cycle", "negative")):
+        if (values := getattr(problem, name)) is not getattr(before, name, None):
+            periods[column][:-1] = values
+
+
+def set_meters(meters: Meters, problem: Problem, before: Problem | None = None) -> None:
+    for name in METER.names or () if problem.site else ():
+        if (values := getattr(problem.site, name)) is not getattr(before and before.site, name, None):
+            meters[name] = values
 
 
 def meter_table(problem: Problem) -> Meters:
     """Empty without a site."""
     meters = np.empty(len(problem) if problem.site else 0, METER)
-    for name in METER.names or () if problem.site else ():
-        meters[name] = getattr(problem.site, name)
+    set_meters(meters, problem)
     return meters
 
 

@@ -108,8 +108,8 @@ def keeps_budgets(problem: Problem, dispatch: Dispatch) -> bool:
 
 
 def _tidy(power: Floats, limit: Floats, dust: Floats) -> Floats:
-    tidy: Floats = np.maximum(np.minimum(power, limit), limit * (power >= limit - dust)) * (power > dust) + 0.0
-    return tidy
+    tidy: Floats = np.where(power > dust, np.where(power >= limit - dust, limit, power), 0.0)
+    return tidy + 0.0
 
 
 def _above(values: Floats, least: Floats | float) -> Floats:

@@ -122,7 +122,7 @@ class Problem:
     @cached_property
     def idle_energy(self) -> Floats:
         """What would be stored after each period if the battery did nothing."""
-        return self.initial_energy * np.cumprod(self.retention)
+        return self.initial_energy * (np.cumprod(self.retention) if self.retention.min() < 1 else self.retention)
 
     @cached_property
     def energy_unit(self) -> float:
@@ -168,6 +168,14 @@ class Problem:
         site = site.within(site.load - site.generation + least, site.load - site.least_generation + most)
         site = replace(site, min_charge=np.maximum(least, 0.0), min_discharge=np.maximum(0.0 - most, 0.0))
         return replace(self, max_charge=np.maximum(most, 0.0), max_discharge=np.maximum(0.0 - least, 0.0), site=site)
+
+    def with_cap(self, cap: Floats, penalty: Floats) -> "Problem":
+        """The problem without its demand charges, and with `penalty` on each MWh that is imported above `cap`."""
+        capped = replace(self, site=self.site and replace(self.site, cap=cap, penalty=penalty), peak_charges=())
+        # Many trial peaks are passed over, and nothing that is worked out from the problem or its site depends on them.
+        for old, new in ((self, capped), (self.site, capped.site)) if self.site else ():
+            vars(new).update(vars(old) | vars(new))
+        return capped
 
     def cut(self, first: int, stop: int, initial_energy: float) -> "Problem":
         """Periods `first` up to `stop`, entered with `initial_energy`. Only the true end is credited."""

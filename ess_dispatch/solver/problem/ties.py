@@ -57,6 +57,10 @@ class PeakCharge:
     def firsts(self) -> Ints:
         return firsts_of(self.group)
 
+    @cached_property
+    def price_by_period(self) -> Floats:
+        return self.price[self.group] * self.counted
+
     def cut(self, first: int, stop: int) -> "PeakCharge":
         group = self.group[first:stop]
         groups = slice(group[0], group[-1] + 1)
