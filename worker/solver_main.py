@@ -21,6 +21,7 @@ from ess_dispatch.models.packing import StoredRequest, pack_solved, pack_stage
 from ess_dispatch.schema.result import Result, Stage
 from ess_dispatch.solver.run import run, warm_up
 from ess_dispatch.table import Table
+from ess_dispatch.without_pandas import do_without_pandas
 from ess_dispatch.worker.messages import Failed, Lost, Message, Order, Progress, Solved, Unreadable
 
 _SMALLEST_STEP = 0.002
@@ -105,6 +106,7 @@ def _attend(outbox: _Outbox) -> None:
 
 def main(descriptor: int) -> None:
     name_process("solver")
+    do_without_pandas()
     # The parent decides when a solve stops, also when a whole process group is signalled.
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, signal.SIG_IGN)

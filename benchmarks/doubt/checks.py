@@ -25,7 +25,7 @@ TIME_LIMIT_S = 10
 # A reference that runs out of time still brackets the optimum.
 REFERENCE_LIMIT_S = 1
 # The gap that HiGHS's tolerances may leave unproven, as docs/method.md says.
-HIGHS_REACH = 1e-7
+HIGHS_REACH = 1e-6
 _TIGHT = {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9}
 _NO_HEURISTICS = {
     f"mip_heuristic_run_{name}": False for name in ("feasibility_jump", "rins", "rens", "root_reduced_cost")

@@ -16,6 +16,7 @@ from ess_dispatch.errors import DispatchError
 from ess_dispatch.models import keys
 from ess_dispatch.models.database import Database, default_file
 from ess_dispatch.models.database.schema import check_schema
+from ess_dispatch.without_pandas import do_without_pandas
 
 
 class CannotStart(DispatchError):
@@ -27,6 +28,7 @@ def prepare_part(part: str, settings: Settings) -> Settings:
     from ess_dispatch.worker.queue import broker_url  # `keys` and `prune` do without Celery
 
     name_process(part)
+    do_without_pandas()
     broker_url(settings)
     configure_logging(settings, part)
     with existing_database(settings):

@@ -18,6 +18,7 @@ from ess_dispatch.reader.formats.binary import parquet_sheet, workbook_sheets
 from ess_dispatch.reader.formats.budget import Budget, ReadLimits
 from ess_dispatch.reader.formats.sheet import Sheet, Source
 from ess_dispatch.reader.formats.unpack import named
+from ess_dispatch.without_pandas import do_without_pandas
 
 _log = logging.getLogger(__name__)
 _INTERPRETER_BYTES = 256 * 2**20
@@ -49,18 +50,10 @@ def confined_sheets(sources: Sequence[Source], budget: Budget) -> list[Sheet]:
     return answer
 
 
-class _WithoutPandas:
-    """Arrow imports pandas if it finds it, which takes longer than reading most files does."""
-
-    def find_spec(self, name: str, path: object = None, target: object = None) -> None:
-        if name == "pandas":
-            raise ModuleNotFoundError(name)
-
-
 def serve() -> None:
     """The child: sources on standard input, and sheets or a refusal on standard output."""
     sources, limits = pickle.load(sys.stdin.buffer)
-    sys.meta_path.insert(0, _WithoutPandas())
+    do_without_pandas()
     _cap(limits)
     # Parsers make millions of objects with no cycles among them, which the collector would only scan again and again.
     gc.disable()

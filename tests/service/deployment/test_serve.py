@@ -3,6 +3,7 @@
 import json
 import signal
 import socket
+import sys
 
 import pytest
 
@@ -110,3 +111,13 @@ def test_the_api_and_the_help_load_no_solver(stack):
     assert "flask" in api_modules
     assert not {"numba", "pyomo", "highspy"} & api_modules
     assert not {"flask", "celery", "sqlalchemy"} & help_modules
+
+
+@pytest.mark.one_database
+@pytest.mark.skipif(sys.platform != "linux", reason="reads the processes' memory maps")
+def test_no_part_loads_pandas_though_it_is_installed(service):
+    client = service.client()
+    assert len(client.schedule(client.wait(client.submit(small())))) == 2
+    loaded = {each.path for process in family(service.process) for each in process.memory_maps()}
+    assert any("/pyarrow/" in path for path in loaded)
+    assert not any("/pandas/" in path for path in loaded)
