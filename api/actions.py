@@ -11,6 +11,7 @@ from sqlalchemy.exc import IntegrityError
 from ess_dispatch.api.admission import Admission
 from ess_dispatch.api.allowance import Allowance
 from ess_dispatch.api.context import check_schema, owner, service
+from ess_dispatch.api.turns import taking_turns
 from ess_dispatch.config.settings import PREFIX
 from ess_dispatch.errors import InvalidInput, invalid
 from ess_dispatch.models import batch_changes, batches, jobs, lifecycle, removal, series, submissions
@@ -58,7 +59,7 @@ def submit_batch(data: dict[str, Any], idempotency_key: str | None = None) -> Ba
     _check_batch_size(batch)
     admission = Admission(service(), owner())
     allowance, admitted = Allowance(service().settings, batch), {}
-    for member in batch.members():
+    for member in taking_turns(batch.members()):
         try:
             admitted[member.index] = admission.admit(member.data, member.swept)
         except InvalidInput as error:
