@@ -9,6 +9,7 @@ from typing import Any
 from sqlalchemy import bindparam, insert, select, text, update
 
 from ess_dispatch import solve
+from ess_dispatch.models.database import chunks
 from ess_dispatch.models.tables import JobRow, ResultRow
 from tests.samples import small
 from tests.stack import Stack
@@ -38,25 +39,29 @@ def fill(stack: Stack, jobs: int) -> dict[str, Any]:
     client.submit(small(tags=["rare"]))
     batches = [client.sweep(small(tags=["study", f"market {n}"]), {"name": names}) for n in range(_BATCHES)]
     result, draw, now = solve(small()).model_dump(), random.Random(1), datetime.now(UTC)
-    with stack.database().write() as connection:
+    database = stack.database()
+    with database.read() as connection:
         ids = connection.scalars(select(JobRow.id).order_by(JobRow.id)).all()
-        rows = [
-            {
-                "job": job,
-                "status": "succeeded",
-                "profit": draw.uniform(0, 100_000),
-                "relaxation_gap": draw.uniform(0, 500),
-                "relaxation_exact": draw.random() < 0.1,
-                "finished_at": now + timedelta(seconds=index),
-            }
-            for index, job in enumerate(ids)
-        ]
-        for row in rows[::100]:
-            row.update(status="failed", profit=None, relaxation_gap=None, relaxation_exact=None)
-        connection.execute(update(JobRow).where(JobRow.id == bindparam("job")), rows)
-        stored = [{"job_id": row["job"], "result": result, "schedule": b""} for row in rows if row["profit"]]
-        connection.execute(insert(ResultRow), stored)
-    with stack.database().engine.connect().execution_options(isolation_level="AUTOCOMMIT") as connection:
+    rows = [
+        {
+            "job": job,
+            "status": "succeeded",
+            "profit": draw.uniform(0, 100_000),
+            "relaxation_gap": draw.uniform(0, 500),
+            "relaxation_exact": draw.random() < 0.1,
+            "finished_at": now + timedelta(seconds=index),
+        }
+        for index, job in enumerate(ids)
+    ]
+    for row in rows[::100]:
+        row.update(status="failed", profit=None, relaxation_gap=None, relaxation_exact=None)
+    # Each update changes a tally, and PostgreSQL keeps all of a row's versions until the transaction ends.
+    for chunk in chunks(rows):
+        with database.write() as connection:
+            connection.execute(update(JobRow).where(JobRow.id == bindparam("job")), chunk)
+            if stored := [{"job_id": row["job"], "result": result, "schedule": b""} for row in chunk if row["profit"]]:
+                connection.execute(insert(ResultRow), stored)
+    with database.engine.connect().execution_options(isolation_level="AUTOCOMMIT") as connection:
         if connection.dialect.name == "postgresql":
             connection.execute(text("VACUUM ANALYZE"))  # as autovacuum would have, long before so many jobs had run
     return {"batch_id": batches[3].id, "created_before": batches[2].created_at.isoformat()}
