@@ -92,4 +92,5 @@ def _seconds_left(connection: Connection, batch: Row[Any], left: int) -> float |
     starts = list(filter(None, connection.scalars(latest.order_by(JobRow.finished_at.desc()).limit(_PACE_SAMPLE))))
     if not starts:
         return None
-    return round(max((datetime.now(UTC) - min(starts)).total_seconds(), 0) * left / len(starts), 1)
+    # 0 means that the batch has ended.
+    return max(round((datetime.now(UTC) - min(starts)).total_seconds() * left / len(starts), 1), 0.1)
