@@ -5,7 +5,7 @@ import { states } from "./sections.js";
 import { notice } from "./slots.js";
 
 const TYPING_MS = 250;
-// The service takes no longer field of a form.
+// A longer record would pass the service's limit on one field of a form.
 const LARGEST_TARIFF = 490_000;
 
 export function runWeek(form) {
